@@ -1,0 +1,1 @@
+"""Density filters for microcontrollers."""

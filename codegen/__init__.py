@@ -1,0 +1,1 @@
+"""From a model to C: off-line designs, their Python references, and rendering."""

@@ -1,0 +1,1 @@
+"""The `grid` method: the Yau-Yau recursion on a nodal basis."""

@@ -1,0 +1,1 @@
+"""The model file: its meaning, its checks, and draws from it."""

@@ -1,0 +1,1 @@
+"""Number formats, and arithmetic that gives the same bits in NumPy as in the C."""

@@ -1,0 +1,51 @@
+"""The number formats that a filter can compute in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yaugen.codegen.errors import YaugenError, did_you_mean
+
+Array = NDArray[Any]
+Real = Any
+"""A NumPy scalar or array in a filter's format. Python numbers mix in without widening it."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    real: type[np.floating[Any]]
+    bits: type[np.unsignedinteger[Any]]
+    c_type: str
+    c_bits: str
+    suffix: str
+
+    @property
+    def info(self) -> np.finfo[Any]:
+        return np.finfo(self.real)
+
+    def literal(self, value: float) -> str:
+        """The shortest C constant that reads back as `value` rounded to this format."""
+        with np.errstate(over="ignore"):
+            rounded = self.real(value)
+        if not np.isfinite(rounded):
+            raise YaugenError(
+                f"The constant {value:g} does not fit in {self.name}. "
+                "Change the model's units, or use the format f64."
+            )
+        if rounded == 0 or 1e-4 <= abs(rounded) < 1e9:
+            return np.format_float_positional(rounded, trim="0") + self.suffix
+        return np.format_float_scientific(rounded, trim="0") + self.suffix
+
+
+F32 = Format("f32", np.float32, np.uint32, "float", "uint32_t", "f")
+F64 = Format("f64", np.float64, np.uint64, "double", "uint64_t", "")
+FORMATS = {number_format.name: number_format for number_format in (F32, F64)}
+
+
+def format_named(name: str) -> Format:
+    if name not in FORMATS:
+        raise YaugenError(f"There is no format '{name}'. {did_you_mean(name, FORMATS)}")
+    return FORMATS[name]

@@ -1,0 +1,1 @@
+"""Cross-compiling for microcontrollers, and running the result in an emulator."""

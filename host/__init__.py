@@ -1,0 +1,1 @@
+"""Work on the user's computer: compiling and running the C, logs, verification, plots."""

@@ -1,0 +1,1 @@
+"""Logs in, estimates out, as streams of CSV."""
