@@ -1,0 +1,1 @@
+"""Text files and sheets of numbers, as people save them."""
