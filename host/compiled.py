@@ -1,0 +1,148 @@
+"""The generated C, compiled for this computer and called through cffi."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cffi
+import numpy as np
+
+from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.series import Series
+from yaugen.host.compiler import build_library, find_compiler
+from yaugen.host.running import in_format, rows_of
+from yaugen.templates import render
+
+_POISON = 0xFF  # NaN as a real, so that reading what was never written cannot go unseen
+
+
+class CompiledFilter(Engine):
+    """`sources` maps file names to the text of the filter's .h and .c files."""
+
+    def __init__(
+        self,
+        design: Design,
+        sources: Mapping[str, str],
+        compiler: Sequence[str] | None = None,
+        flags: Sequence[str] = ("-O2",),
+    ) -> None:
+        self.design = design
+        model = design.model
+        context = {
+            "name": model.name,
+            "real": design.format.c_type,
+            "inputs": len(model.inputs),
+            "sensors": len(model.sensors),
+        }
+        files = {**sources, "host-harness.c": render("harness/host.c.j2", **context)}
+        path = build_library(files, compiler or find_compiler(), flags)
+        self._ffi: Any = cffi.FFI()
+        self._ffi.cdef(render("harness/host_declarations.h.j2", **context))
+        try:
+            self._library = self._ffi.dlopen(str(path))
+        except OSError as error:
+            raise YaugenError(
+                f"The compiled filter does not load: {error}. Check that CC builds for this "
+                "computer, and that YAUGEN_CACHE is a folder where programs may run."
+            ) from error
+        self._check_sizes()
+        self.init()
+
+    def init(self) -> None:
+        self._struct = _poisoned(self.design.struct_type)
+        self._call("init")
+
+    def step(self, inputs: Array, readings: Array, present: int) -> tuple[int, Array]:
+        result = _poisoned(self.design.result_type)
+        arguments = self._inputs(inputs), self._readings(readings), int(present)
+        return self._call("step", *arguments, result), result
+
+    def predict(self, inputs: Array) -> int:
+        return int(self._call("predict", self._inputs(inputs)))
+
+    def update(self, inputs: Array, readings: Array, present: int) -> int:
+        arguments = self._inputs(inputs), self._readings(readings), int(present)
+        return int(self._call("update", *arguments))
+
+    def update_sensor(self, inputs: Array, sensor: int, reading: Real) -> int:
+        return int(self._call("update_sensor", self._inputs(inputs), sensor, float(reading)))
+
+    def estimate(self) -> tuple[int, Array]:
+        result = _poisoned(self.design.result_type)
+        return self._call("estimate", result), result
+
+    def restart(self, mean: Array, std: Array) -> int:
+        shape = (len(self.design.model.states),)
+        mean = in_format(self.design, mean, shape, "means")
+        std = in_format(self.design, std, shape, "standard deviations")
+        return int(self._call("restart", mean, std))
+
+    def peak(self) -> Array:
+        states = _poisoned(np.dtype(self.design.format.real), len(self.design.model.states))
+        self._call("peak", states)
+        return states
+
+    def quantile(self, state: int, probability: Real) -> Real:
+        return self._query("quantile", state, probability)
+
+    def probability(self, state: int, low: Real, high: Real) -> Real:
+        return self._query("probability", state, low, high)
+
+    def marginal(self, state: int, value: Real) -> Real:
+        return self._query("marginal", state, value)
+
+    def state(self) -> dict[str, Array]:
+        return self.design.read_state(self._struct.copy())
+
+    def selftest(self) -> int:
+        """Zero if the C's self-test passes. The filter's own state is left alone."""
+        scratch = _poisoned(self.design.struct_type)
+        return int(self._function("selftest")(self._ffi.from_buffer(scratch)))
+
+    def run(self, series: Series) -> tuple[Array, Array]:
+        """A result and a status for each row, from one C call that goes on from the last."""
+        results = np.empty(len(series), self.design.result_type)
+        statuses = np.empty(len(series), np.uint32)
+        self._call("harness_run", len(series), *rows_of(self.design, series), results, statuses)
+        return results, statuses
+
+    def _function(self, call: str) -> Any:
+        name = f"{self.design.model.name}_{call}"
+        try:
+            return getattr(self._library, name)
+        except AttributeError:
+            raise YaugenError(f"The C has no function {name}. Generate it again.") from None
+
+    def _call(self, call: str, *arguments: Any) -> Any:
+        converted = [
+            self._ffi.from_buffer(argument) if isinstance(argument, np.ndarray) else argument
+            for argument in (self._struct, *arguments)
+        ]
+        return self._function(call)(*converted)
+
+    def _query(self, call: str, state: int, *values: Real) -> Real:
+        return self.design.format.real(self._call(call, state, *map(float, values)))
+
+    def _inputs(self, values: Array) -> Array:
+        return in_format(self.design, values, (len(self.design.model.inputs),), "inputs")
+
+    def _readings(self, values: Array) -> Array:
+        return in_format(self.design, values, (len(self.design.model.sensors),), "readings")
+
+    def _check_sizes(self) -> None:
+        design = self.design
+        for struct, layout in (("filter", design.struct_type), ("result", design.result_type)):
+            size = self._function(f"harness_{struct}_size")()
+            if size != layout.itemsize:
+                raise YaugenError(
+                    f"{design.model.name}_{struct} has {size} bytes in the C, but "
+                    f"{layout.itemsize} in this design. The C was generated from another model "
+                    "or with other options: generate it again."
+                )
+
+
+def _poisoned(kind: np.dtype[Any], *shape: int) -> Array:
+    array = np.empty(shape, kind)
+    array.reshape(-1).view(np.uint8).fill(_POISON)
+    return array

@@ -1,0 +1,104 @@
+"""Finds the host's C compiler, and builds with it."""
+
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+from yaugen.codegen.cache import cached_path, compiler_environment
+from yaugen.codegen.errors import YaugenError
+
+ZIG = (sys.executable, "-m", "ziglang", "cc", "-fno-sanitize=all")
+_LONGEST_MESSAGE = 3000
+
+
+def find_compiler() -> tuple[str, ...]:
+    """The command for $CC, else for the first of cc, gcc, clang and ziglang that is installed."""
+    if chosen := os.environ.get("CC", "").strip():
+        try:
+            command = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+        except ValueError:
+            command = [chosen]
+        if not (program := shutil.which(command[0])):
+            raise YaugenError(
+                f"CC is '{chosen}', but there is no such program. "
+                "Correct or unset CC, or filter without a compiler: --engine python."
+            )
+        return (os.path.abspath(program), *command[1:])
+    for name in ("cc", "gcc", "clang"):
+        if program := shutil.which(name):
+            return (os.path.abspath(program),)
+    if importlib.util.find_spec("ziglang"):
+        return ZIG
+    raise YaugenError(
+        "There is no C compiler: $CC is unset, and cc, gcc and clang are not on the PATH. "
+        "Get one with: pip install 'yaugen[firmware]'. Or filter without one: --engine python."
+    )
+
+
+def build_library(files: Mapping[str, str], compiler: Sequence[str], flags: Sequence[str]) -> Path:
+    """The shared library made from the .c files among `files`, cached."""
+    # Neither -ffp-contract=off nor -std=c99, which implies it in gcc: they would hide a source
+    # that fails to forbid fused multiply-add.
+    options = [*flags, "-shared"]
+    if sys.platform != "win32":
+        options.append("-fPIC")
+    if sys.platform == "linux":
+        options.append("-Wl,-Bsymbolic")  # or a model named sem would call libc's sem_init
+    suffix = ".dll" if sys.platform == "win32" else ".so"
+    key = [_identity(tuple(compiler), tuple(flags)), *compiler, *options]
+    key += [part for item in sorted(files.items()) for part in item]
+
+    def build() -> bytes:
+        with tempfile.TemporaryDirectory(prefix="yaugen-") as folder:
+            library = Path(folder, "library" + suffix)
+            compile_files(files, [*compiler, *options], library)
+            return library.read_bytes()
+
+    return cached_path("host", key, build, suffix)
+
+
+def compile_files(files: Mapping[str, str], command: Sequence[str], output: Path) -> None:
+    """Writes `files` beside `output`, and compiles each .c file as its own translation unit."""
+    for name, text in files.items():
+        (output.parent / name).write_text(text, encoding="utf-8")
+    units = [name for name in files if name.endswith(".c")]
+    _run([*command, *units, "-o", output.name], output.parent)
+
+
+@cache
+def _identity(compiler: tuple[str, ...], flags: tuple[str, ...]) -> str:
+    """The compiler's version and its predefined macros, which say what CPU it builds for."""
+    with tempfile.TemporaryDirectory(prefix="yaugen-") as name:
+        folder = Path(name)
+        (folder / "empty.c").touch()
+        macros = _run([*compiler, *flags, "-dM", "-E", "empty.c"], folder)
+        return _run([*compiler, "--version"], folder) + "\n".join(sorted(macros.splitlines()))
+
+
+def _run(command: Sequence[str], folder: Path) -> str:
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env=compiler_environment(folder),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+    except OSError as error:
+        raise YaugenError(
+            f"The C compiler '{command[0]}' cannot be run: {error.strerror}. Set CC to another."
+        ) from error
+    if done.returncode:
+        raise YaugenError(
+            f"The C compiler failed: {shlex.join(command)}\n{done.stderr[:_LONGEST_MESSAGE]}"
+        )
+    return done.stdout
