@@ -56,7 +56,7 @@ class Sheet:
         self.headers = layout.headers[: layout.width]
         self._body = chain(head[layout.body_start :], lines)
         self._marks: defaultdict[int, set[str]] = defaultdict(set)  # decimal marks seen in a column
-        self._assumed: dict[int, str] = {}
+        self._warned: set[int] = set()
 
     def blocks(self, used: Collection[int], may_be_empty: Collection[int] = ()) -> Iterator[Block]:
         reader = RowReader(self.name, self._layout, used, may_be_empty, self._warn)
@@ -71,27 +71,23 @@ class Sheet:
     def numbers(self, block: Block, column: int, spoilt: list[str] | None = None) -> Array:
         """A column's values, NaN where missing.
 
-        A cell that cannot be read is an error. Given `spoilt`, it is NaN and its message goes there.
+        A cell that cannot be read is an error, or, given `spoilt`, NaN and a message in that list.
         """
         cells = block.columns[column]
         text = "\n".join(cells)
-        marks = self._learn_marks(column, text)
-        values = None
-        if "_" in text or text.count("\n") >= len(cells):
-            pass  # Python would read 1_2 as twelve
-        elif "," not in text and ("." not in text or marks == {"."}):
-            values = parse_plain(cells)
-        elif "." not in text and marks == {","}:
-            values = parse_plain(text.replace(",", ".").split("\n"))
-        if values is not None:
-            self._note_lone_commas(block, column, text)
-            return values
+        self._learn_marks(column, text)
+        reading = {mark: self._settle(block, column, mark) for mark in OTHER_MARK if mark in text}
+        self._note_assumption(block, column, reading)
+        # Python would read 1_2 as twelve, and a quoted cell may hold a line end.
+        plain = "_" not in text and text.count("\n") < len(cells)
+        if plain and all(mark == decimal_mark for mark, decimal_mark in reading.items()):
+            values = parse_plain(text.replace(",", ".").split("\n") if "," in reading else cells)
+            if values is not None:
+                return values
         values = np.full(len(cells), math.nan)
-        settled: dict[str, str | None] = {}
         for row, cell in enumerate(cells):
-            if (mark := doubtful_mark(cell)) and mark not in settled:
-                settled[mark] = self._settle(block, row, column, mark)
-            decimal_mark = settled[mark] if mark else "."
+            mark = doubtful_mark(cell)
+            decimal_mark = reading[mark] if mark else "."
             if decimal_mark and (value := parse_number(cell, decimal_mark)) is not None:
                 values[row] = value
                 continue
@@ -99,7 +95,6 @@ class Sheet:
             if spoilt is None:
                 raise YaugenError(message)
             spoilt.append(message)
-        self._note_lone_commas(block, column, text)
         return values
 
     def _learn_marks(self, column: int, text: str) -> set[str]:
@@ -108,42 +103,42 @@ class Sheet:
             marks.update(mark for mark in OTHER_MARK if proves_decimal_mark(mark, text))
         return marks
 
-    def _settle(self, block: Block, row: int, column: int, mark: str) -> str | None:
-        """The decimal mark to read a cell such as 1,234 with, if the sheet gives grounds for one."""
+    def _settle(self, block: Block, column: int, mark: str) -> str | None:
+        """The decimal mark for cells such as 1,234, if the sheet gives grounds for one.
+
+        Only the column's own numbers can show `mark` to separate thousands.
+        """
         if own := self._marks[column]:
             return min(own) if len(own) == 1 else None
+        usual = mark == "." and self._layout.delimiter == ","
         seen: set[str] = set()
         for index, cells in enumerate(block.columns):
-            seen |= self._learn_marks(index, "\n".join(cells))
+            seen |= self._marks[index] or self._learn_marks(index, "\n".join(cells))
         if seen:
-            return mark if mark in seen and (len(seen) == 1 or self._is_usual(mark)) else None
-        if self._is_usual(mark):
+            return mark if mark in seen and (len(seen) == 1 or usual) else None
+        if usual:
             return mark
         # 1.120 beside 963 is how thousands look; a fixed number of decimals would give 963.000.
         if mark == "," or any(map(_WHOLE_NUMBER.fullmatch, block.columns[column])):
             return None
-        if self._layout.delimiter == ";" and len(self.headers) > 1 and column not in self._assumed:
-            self._assumed[column] = mark
-            self._warn(
-                f"{self.place(block.lines[row], column)}: the point in "
-                f"'{block.columns[column][row].strip()}' is read as a decimal point. If it marks "
-                "thousands, save the file without thousands separators."
-            )
         return mark
 
-    def _is_usual(self, mark: str) -> bool:
-        return mark == "." and self._layout.delimiter == ","
-
-    def _note_lone_commas(self, block: Block, column: int, text: str) -> None:
-        """Under a single header, 12,5 may also be two cells."""
-        if len(self.headers) == 1 and self._marks[column] == {","} and not self._assumed:
-            self._assumed[column] = ","
-            row = text.count("\n", 0, max(0, text.find(",")))
-            self._warn(
-                f"{self.place(block.lines[row], column)}: the comma in "
-                f"'{block.columns[column][row].strip()}' is read as a decimal mark. If it "
-                "separates two cells, give each column a header."
-            )
+    def _note_assumption(self, block: Block, column: int, reading: dict[str, str | None]) -> None:
+        """Warns, once a column, where the likely reading of a mark is not the only one."""
+        if column in self._warned or self._layout.delimiter != ";":
+            return
+        if len(self.headers) == 1 and reading.get(",") == ",":
+            mark, otherwise = ",", "separates two cells, give each column a header"
+        elif len(self.headers) > 1 and reading.get(".") and not any(self._marks.values()):
+            mark, otherwise = ".", "marks thousands, save the file without thousands separators"
+        else:
+            return
+        self._warned.add(column)
+        row, cell = next(pair for pair in enumerate(block.columns[column]) if mark in pair[1])
+        self._warn(
+            f"{self.place(block.lines[row], column)}: the '{mark}' in '{cell.strip()}' is read as "
+            f"a decimal mark. If it {otherwise}."
+        )
 
     def _fault(self, cell: str, column: int, mark: str | None) -> str:
         cell = cell.strip()
