@@ -16,6 +16,7 @@ _FIRST_BLOCK = STATIC_RAM + 0x0100_0000
 _STACK_SIZE = 0x4_0000
 _PAINT = b"\xa5"
 _FLUSH_TO_ZERO = 1 << 24  # in Arm's FPSCR
+_FPU_IN_USE = 0b1100  # in Arm's CONTROL; else the first floating-point instruction resets FPSCR
 
 
 class EmulationError(YaugenError):
@@ -49,6 +50,7 @@ class Machine:
             self.emulator.mem_map(STATIC_RAM, _round_up(len(image.data), _PAGE), self._writable)
             self.write(STATIC_RAM, image.data)
         if flush_to_zero:
+            self.emulator.reg_write(self._register("CONTROL"), _FPU_IN_USE)
             self.emulator.reg_write(self._register("FPSCR"), _FLUSH_TO_ZERO)
         self._counter = InstructionCounter(self.emulator, architecture, FLASH, image.code)
         self._at_reset = self.emulator.context_save()
