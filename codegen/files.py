@@ -85,10 +85,8 @@ class _Output:
         self._undo.pop_all()
 
     def _open(self) -> None:
-        try:
-            existing = self._path.stat()
-        except FileNotFoundError:
-            existing = None
+        # The two differ for a pipe, which has no real path, and for absent/../name.
+        existing = _details(self._path) or _details(self._target)
         if existing is not None:
             self._check_replaceable(existing)
         if (descriptor := _descriptor(self._path)) is not None:
@@ -134,6 +132,13 @@ class _Output:
 
     def _failure(self, error: OSError) -> YaugenError:
         return YaugenError(f"{self._path}: the file cannot be written: {error.strerror or error}.")
+
+
+def _details(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except FileNotFoundError:
+        return None
 
 
 def _descriptor(path: Path) -> int | None:

@@ -16,7 +16,8 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 # A spreadsheet's error values, such as #N/A, #DIV/0! and ####, begin like comments.
 _COMMENT = re.compile(
-    r'\s*"?(?:(?!#(?:N/A|NA|NV|NAME\?|[A-Z/0]+!)"?\s*(?:[,;|\t ]|$)|#{3,}[,;|\t]+-?\d)#+|//|%)\s*'
+    r'\s*"?(?:(?!#(?:N/A|NA|NV|NAME\?|[A-Z/0]+!)"?\s*(?:[,;|\t ]|$)|#{3,}[,;|\t]+-?\d)#+'
+    r"|//|%|```)\s*"
 )
 
 

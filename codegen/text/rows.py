@@ -11,9 +11,11 @@ from yaugen.codegen.text.layout import SPACES, Layout, is_comment, split_row, tr
 from yaugen.codegen.text.numbers import is_missing, is_number
 
 BLOCK_ROWS = 4096
-_EMPTY_OR_COMMENT = re.compile(r"\n(?:[^\S\n]|[,;|])*[\n#/%]")
+_EMPTY_OR_COMMENT = re.compile(r"\n(?:[^\S\n]|[,;|])*[\n#/%`]")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
-_STARTS_AS_NUMBER = re.compile(r"[-+.,]*\d(?!/[^\W\d])")  # but 1/s is a unit
+# A spoilt number or a date, and so no unit; 1/s and m s-1 are units.
+_SPOILT = re.compile(r"^[-+.,]*\d(?!/[^\W\d])|^#.|^[^(\[]*[ ~<>=]-?\d")
+_SUMMARY = re.compile(r"^ *((grand |sub)?totals?|sum|average|mean|min|max|count)\W*?$", re.I | re.M)
 
 Row = tuple[int, list[str]]
 
@@ -46,14 +48,30 @@ class RowReader:
         self._last: list[str] | None = None
         self._empty: list[int] = []  # empty rows whose meaning the next row will settle
         self._warned_of_empty = False
+        self._first_label = ""
 
     def blocks(self, lines: Iterator[str]) -> Iterator[Block]:
         while batch := list(islice(lines, BLOCK_ROWS)):
             if block := self._regular_block(batch) or self._block(self._rows(batch, lines)):
+                self._refuse_summary(block)
                 yield block
         # Empty lines at the end of a single column are only the end of the file.
         if self._widest > 1 and (block := self._block(self._settle_empty(self._last or []))):
             yield block
+
+    def _refuse_summary(self, block: Block) -> None:
+        """A row of totals under a column of dates or counts would pass for one more step."""
+        labels = block.columns[0]
+        self._first_label = self._first_label or labels[0].strip()
+        if 0 in self._used or not self._first_label[:1].isdigit():
+            return
+        text = "\n".join(labels)
+        if match := _SUMMARY.search(text):
+            line = block.lines[min(text.count("\n", 0, match.start()), len(labels) - 1)]
+            raise YaugenError(
+                f"{place(self._name, self._layout, line, 0)}: '{match[1]}' marks a row that sums "
+                "up the others. Remove it, or begin it with #."
+            )
 
     def _regular_block(self, batch: list[str]) -> Block | None:
         """The quick way, for lines that are all plain rows of one width."""
@@ -88,7 +106,7 @@ class RowReader:
                 self._line = line
                 continue
             cells = self._split(text, chain(lines, rest))
-            if not any(map(str.strip, cells)) and (self._width > 1 or '"' not in text):
+            if self._is_empty(text, cells):
                 if self._may_be_empty and len(cells) >= self._width:
                     self._empty.append(line)
             elif self._last is None and self._is_units(line, cells):
@@ -121,8 +139,15 @@ class RowReader:
             "below it. Close the quotation or remove the mark."
         )
 
+    def _is_empty(self, text: str, cells: list[str]) -> bool:
+        if self._width == 1 and '"' in text:
+            return False  # how CSV libraries write a lone empty cell
+        # Under the header, dashes may be a rule, or stand for no unit, or for no reading.
+        filler = " \t\u00a0" if self._last is not None else " \t\u00a0-"
+        return not any(cell.strip(filler) for cell in cells)
+
     def _is_units(self, line: int, cells: list[str]) -> bool:
-        if any(is_number(cell) or _STARTS_AS_NUMBER.match(cell.strip()) for cell in cells):
+        if any(is_number(cell) or _SPOILT.search(cell.strip()) for cell in cells):
             return False
         units = {cells[index].strip() for index in self._used if index < len(cells)}
         units = {unit for unit in units if not is_missing(unit)}
@@ -151,16 +176,19 @@ class RowReader:
     def _settle_empty(self, neighbour: list[str]) -> list[Row]:
         """The waiting empty rows, unless a column such as a counter shows them to be spacing."""
         lines, self._empty = self._empty, []
+        pairs = enumerate(zip(self._last or neighbour, neighbour, strict=False))
         labelled = any(
-            cell.strip() for index, cell in enumerate(neighbour) if index not in self._may_be_empty
+            above.strip() and below.strip() and index not in self._may_be_empty
+            for index, (above, below) in pairs
         )
         if labelled or not lines or not neighbour:
             return []
         if not self._warned_of_empty:
             self._warned_of_empty = True
             self._warn(
-                f"{place(self._name, self._layout, lines[0], min(self._may_be_empty))}: this empty "
-                "row, and any like it, counts as a step with nothing measured. If that is right, "
+                f"{place(self._name, self._layout, lines[0], min(self._may_be_empty))}: this row "
+                "has no values. It counts, like any other such, as a step with nothing measured. "
+                "If that is right, "
                 "write NA in it; if it is only spacing, remove it."
             )
         return [(line, [""] * self._width) for line in lines]

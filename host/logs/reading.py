@@ -109,7 +109,7 @@ class _LogReader:
 
     def _times(self, block: Block, column: int) -> Array:
         cells = block.columns[column]
-        if parse_number(cells[0]) is not None:
+        if parse_number(cells[0]) is not None or cells[0] == self._sheet.headers[column]:
             spoilt: list[str] = []
             times = self._sheet.numbers(block, column, spoilt)
             if spoilt:
