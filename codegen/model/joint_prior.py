@@ -22,7 +22,8 @@ _BOX_DEPTH = np.log(1e10)  # a little deeper than 1e-9, as a margin for the sear
 _CLIMBERS = 256
 _MAX_KERNELS = 32
 _PARTICLES = 4096
-_UNIFORM_SHARE = 0.3
+_KERNEL_SHARE = 0.7
+_MAX_STAGES = 100
 
 
 class JointPrior:
@@ -35,6 +36,8 @@ class JointPrior:
         self.span = self.high - self.low
 
     def log(self, points: Array) -> Array:
+        if len(points) > _PARTICLES:  # in pieces, to bound the memory that a long formula takes
+            return np.concatenate([self.log(piece) for piece in np.array_split(points, 16)])
         sign, log = signed_log(self.density, dict(zip(self.names, points.T, strict=True)))
         inside = ((points >= self.low) & (points <= self.high)).all(axis=1)
         return np.where(inside & (sign > 0) & np.isfinite(log), log, -np.inf)
@@ -91,43 +94,60 @@ class JointPrior:
                 widths[np.maximum(*sides) < logs - 0.4, axis] = distance
         return widths
 
-    def _kernels(self) -> tuple[Array, Array, Array]:
-        """The centres, widths and shares of Cauchy kernels on the weightiest distinct peaks."""
+    def _peaks(self) -> tuple[Array, Array, Array]:
+        """The centres, widths and rough log masses of the weightiest distinct peaks."""
         points, logs = self.summits
         widths = self._widths(points, logs)
-        masses = logs + np.log(widths).sum(axis=1)
+        masses = logs + np.log(2 * widths / self.span).sum(axis=1)
         left, kept = masses > masses.max() - 25, list[int]()
         while left.any() and len(kept) < _MAX_KERNELS:
             kept.append(best := int(np.argmax(np.where(left, masses, -np.inf))))
             left &= (np.abs(points - points[best]) > np.minimum(widths, widths[best])).any(axis=1)
-        shares = np.exp(masses[kept] - masses.max()) + 0.1
-        return points[kept], 0.6 * widths[kept], shares / shares.sum()
+        return points[kept], widths[kept], masses[kept]
 
     @cached_property
     def particles(self) -> Array:
         """A sample of the density, always the same one."""
+        centres, widths, masses = self._peaks()
+        points, log_total, stages = self._sample(centres, widths, masses)
+        # Climbs end anywhere along a ridge, and kernels there would leave lumps in the sample.
+        weighty = masses > log_total + np.log(0.03)
+        if stages > 1 and not weighty.all():
+            again, log_again, _ = self._sample(centres[weighty], widths[weighty], masses[weighty])
+            if log_again > log_total - 1:  # otherwise the kernels were needed to find the mass
+                return again
+        return points if len(points) else centres
+
+    def _sample(self, centres: Array, widths: Array, masses: Array) -> tuple[Array, float, int]:
+        """Particles, the log of the total mass, and the number of tempering stages it took.
+
+        They start from a mixture of the uniform density and a Cauchy kernel on each peak.
+        """
         rng = np.random.default_rng(1)
-        centres, widths, shares = self._kernels()
+        shares = np.exp(masses - masses.max(initial=-np.inf)) + 0.1
+        shares *= _KERNEL_SHARE / max(shares.sum(), 1)
+        scales = 0.6 * widths
 
         def log_proposal(points: Array) -> Array:
-            total = np.full(len(points), _UNIFORM_SHARE)
-            for centre, width, share in zip(centres, widths, shares, strict=True):
-                kernel = self.span / (np.pi * width * (1 + ((points - centre) / width) ** 2))
-                total += (1 - _UNIFORM_SHARE) * share * kernel.prod(axis=1)
+            total = np.full(len(points), 1 - shares.sum())
+            for centre, scale, share in zip(centres, scales, shares, strict=True):
+                kernel = self.span / (np.pi * scale * (1 + ((points - centre) / scale) ** 2))
+                total += share * kernel.prod(axis=1)
             return np.log(total)
 
         count = 16 * _PARTICLES
-        chosen = rng.choice(len(shares), count, p=shares)
-        points = centres[chosen] + widths[chosen] * rng.standard_cauchy((count, len(self.names)))
-        uniform = int(_UNIFORM_SHARE * count)
-        points[:uniform] = self._uniform(rng, uniform)
+        points = self._uniform(rng, count)
+        chosen = np.repeat(np.arange(len(shares)), (shares * count).astype(int))
+        spokes = rng.standard_cauchy((len(chosen), len(self.names)))
+        points[: len(chosen)] = centres[chosen] + scales[chosen] * spokes
         points = points[self.log(points) > -np.inf]
         if not len(points):  # the support is too thin to hit
-            return centres
-        power = 0.0
-        for stages_left in reversed(range(100)):
+            return points, -np.inf, 0
+        power, log_total = 0.0, np.log(len(points) / count)
+        for stage in range(1, _MAX_STAGES + 1):
             excess = self.log(points) - log_proposal(points)
-            rise = _largest_rise(excess, 1 - power) if stages_left else 1 - power
+            rise = _largest_rise(excess, 1 - power) if stage < _MAX_STAGES else 1 - power
+            log_total += np.logaddexp.reduce(rise * excess) - np.log(len(points))
             points = points[_resample(rise * excess, rng)]
             if rise == 1 - power:
                 break
@@ -137,7 +157,7 @@ class JointPrior:
                 return power * self.log(points) + (1 - power) * log_proposal(points)
 
             points = _shake(points, points, tempered, rng, 12)
-        return points
+        return points, log_total, stage
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return _shake(rng.choice(self.particles, count), self.particles, self.log, rng, 30)

@@ -6,20 +6,23 @@ from pathlib import Path
 
 from yaugen.codegen.expressions.graph import TIME, constant
 from yaugen.codegen.expressions.parser import ExpressionError, names_in
+from yaugen.codegen.model.checks import check_values
 from yaugen.codegen.model.digest import content_digest
 from yaugen.codegen.model.entries import is_continuous, read_correlation, read_sensor, read_state
+from yaugen.codegen.model.limits import MAX_FILE_BYTES
 from yaugen.codegen.model.names import declare_names, read_model_name
 from yaugen.codegen.model.options import read_options
 from yaugen.codegen.model.sections import Scope, Section
 from yaugen.codegen.model.syntax import parse_toml
 from yaugen.codegen.model.tables import read_table
 from yaugen.codegen.model.types import Input, Model, Options
+from yaugen.codegen.text.decoding import read_text
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML file. A mistake in it raises `YaugenError`."""
     path = Path(path)
-    return parse_model(path.read_text("utf-8"), str(path), path.parent)
+    return parse_model(read_text(path, MAX_FILE_BYTES), str(path), path.parent)
 
 
 def parse_model(text: str, source: str = "<model>", folder: Path | None = None) -> Model:
@@ -29,6 +32,7 @@ def parse_model(text: str, source: str = "<model>", folder: Path | None = None) 
         "name", "dt", "constants", "inputs", "tables", "states", "prior", "sensors", "filter"
     )
     model = _read_model(root, folder or Path())
+    check_values(model)
     return replace(model, digest=content_digest(model))
 
 
@@ -37,7 +41,10 @@ def with_options(model: Model, **overrides: object) -> Model:
     given = {key: value for key, value in overrides.items() if value is not None}
     section = Section(Scope(model.source), "filter", given)
     states = [state.name for state in model.states]
-    return replace(model, options=read_options(section, states, model.options))
+    changed = replace(model, options=read_options(section, states, model.options))
+    if changed.options.horizon > model.options.horizon:
+        check_values(changed)
+    return changed
 
 
 def _read_model(root: Section, folder: Path) -> Model:

@@ -31,10 +31,11 @@ class Motion:
         shocks = {model.states[i].name: f"shock {i}" for i in noisy}
         names = [*(s.name for s in model.states), *(u.name for u in model.inputs), TIME]
 
-        # A drift that is constant over the step needs no solver, and goes in with the kick.
+        # If drift and noise are constant over the step, the drift goes in with the kick.
         changing = {TIME, *(state.name for state in model.states)}
         self._flow = None
-        if model.continuous and any(state.dynamics.symbols & changing for state in model.states):
+        varying = any((s.dynamics.symbols | s.noise.symbols) & changing for s in model.states)
+        if model.continuous and varying and any(s.dynamics is not ZERO for s in model.states):
             self._flow = Tape(_merson_step(model), [*names, _LENGTH], runs > 1)
         part, kicked = model.dt / kicks, []
         for state in model.states:
@@ -73,6 +74,8 @@ class Motion:
             # A jump in the drift never meets the tolerance, so the shortest piece always passes.
             if error <= 1 or self._piece <= self._shortest:
                 states, t, duration = moved, t + length, duration - length
+                if math.isnan(error) and any(np.isnan(value).any() for value in states):
+                    break  # for the caller to report
             growth = min(max(0.8 * (error + 1e-9) ** -0.25, 0.1), 4) if error >= 0 else 0.1
             self._piece = max(length * growth, self._shortest)
         return states

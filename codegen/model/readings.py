@@ -9,7 +9,7 @@ import numpy as np
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME, ZERO, constant, substitute
 from yaugen.codegen.model.quadrature import Cells, LogDensities, resolve
-from yaugen.codegen.model.sampling import landmarks, spread, variable_ranges
+from yaugen.codegen.model.sampling import evaluate_in_pieces, landmarks, spread, variable_ranges
 from yaugen.codegen.model.types import GeneralSensor, Model
 from yaugen.codegen.numerics.formats import Array
 
@@ -18,6 +18,7 @@ Points = Mapping[str, Array]
 _DISTANCES = 10.0 ** np.arange(-30, 37, 2)  # from each landmark, so that any unit will do
 _OFFSETS = np.concatenate([-_DISTANCES, [0], _DISTANCES])
 _FAR = 1e31  # mass beyond this means that the likelihood does not integrate
+_REAL_LINE = (-math.inf, math.inf)
 _MAX_LANDMARKS = 16
 _BLOCK_ROWS = 100
 
@@ -27,8 +28,7 @@ class ReadingDistribution:
 
     def __init__(self, model: Model, sensor: GeneralSensor) -> None:
         self._sensor = sensor
-        self._landmarks = landmarks(sensor.log_likelihood, sensor.name)[:_MAX_LANDMARKS] or [ZERO]
-        self.values, self.bounds = sensor.values, sensor.bounds or (-math.inf, math.inf)
+        self.values, self.bounds = sensor.values, sensor.bounds or _REAL_LINE
         survey = spread(variable_ranges(model), 64)
         key = f"sensors.{sensor.name}.log_likelihood"
         with np.errstate(all="ignore"):
@@ -38,10 +38,6 @@ class ReadingDistribution:
                     "cannot tell which readings can occur, since exp(log_likelihood) has no finite "
                     "integral. Give the sensor values = [0, 1] or range = [low, high].",
                 )
-        if np.isneginf(self.peaks(survey)).all():
-            raise model.error(
-                key, "no reading has a finite log-likelihood. Check it, and its values or range."
-            )
 
     def quantiles(self, points: Points, levels: Array) -> Array:
         """A reading for each point: a draw, if `levels` are uniform. NaN if none is possible."""
@@ -70,12 +66,12 @@ class ReadingDistribution:
                 self.values = pair
                 return True
         rows, log_density = np.arange(len(survey[TIME]))[:, None], self._log_densities(survey)
-        for bounds in ((-math.inf, math.inf), (0.0, math.inf)):
+        for bounds in (_REAL_LINE, (0.0, math.inf)):
             self.bounds = bounds
-            grid = self._grid(survey)
+            grid = _grid(self._sensor, survey, bounds)
             masses = log_density(rows, grid) + np.log(np.gradient(grid, axis=1))
             far = np.where(np.abs(grid) > _FAR, masses, -np.inf).max(axis=1)
-            if not (far > masses.max(axis=1) - 7).any():
+            if not (masses.max(axis=1) - far < 7).any():
                 return True
         self.bounds = (-math.pi, math.pi)
         turn = np.linspace(-3, 3, 13)
@@ -87,7 +83,7 @@ class ReadingDistribution:
 
         def log_density(rows: Array, readings: Array) -> Array:
             values = {key: points[key][rows] for key in expr.symbols - {name}}
-            logs = evaluate(expr, values | {name: readings, "rows ": rows})  # for their shape
+            logs = evaluate_in_pieces(expr, values | {name: readings, "for the shape": rows})
             return np.where(logs < np.inf, logs, -np.inf)
 
         return log_density
@@ -103,20 +99,32 @@ class ReadingDistribution:
                 table[:, column] = np.where(logs < np.inf, logs, -np.inf)
         return table
 
-    def _grid(self, points: Points) -> Array:
-        centres = np.column_stack([evaluate(landmark, points) for landmark in self._landmarks])
-        grid = (np.nan_to_num(centres, posinf=0, neginf=0)[..., None] + _OFFSETS).reshape(
-            len(centres), -1
-        )
-        if math.isfinite(self.bounds[1]):
-            grid = np.hstack([grid, np.tile(np.linspace(*self.bounds, 33), (len(grid), 1))])
-        return np.sort(np.clip(grid, *self.bounds), axis=1)
-
     def _cells(self, points: Points) -> Cells:
-        return resolve(self._log_densities(points), self._grid(points))
+        return resolve(self._log_densities(points), _grid(self._sensor, points, self.bounds))
 
 
+_landmarks = lru_cache(maxsize=64)(landmarks)
 reading_distribution = lru_cache(maxsize=64)(ReadingDistribution)
+
+
+def trial_log_likelihoods(sensor: GeneralSensor, points: Points) -> Array:
+    """A row for each point, of the log-likelihoods of readings of every size that it may give."""
+    if sensor.values is None:
+        readings = _grid(sensor, points, sensor.bounds or _REAL_LINE)
+    else:
+        readings = np.array(sensor.values)
+    columns = {name: values[:, None] for name, values in points.items()}
+    return evaluate_in_pieces(sensor.log_likelihood, columns | {sensor.name: readings})
+
+
+def _grid(sensor: GeneralSensor, points: Points, bounds: tuple[float, float]) -> Array:
+    marks = _landmarks(sensor.log_likelihood, sensor.name)[:_MAX_LANDMARKS] or [ZERO]
+    centres = np.column_stack([evaluate(mark, points) for mark in marks])
+    centres = np.nan_to_num(centres, posinf=0, neginf=0)
+    grid = (centres[..., None] + _OFFSETS).reshape(len(centres), -1)
+    if math.isfinite(bounds[1]):
+        grid = np.hstack([grid, np.tile(np.linspace(*bounds, 33), (len(grid), 1))])
+    return np.sort(np.clip(grid, *bounds), axis=1)
 
 
 def _blocks(points: Points) -> Iterator[tuple[slice, Points]]:

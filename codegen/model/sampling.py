@@ -4,11 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME, ZERO, Expr, call, combine, constant, walk
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
 
 Ranges = Mapping[str, tuple[float, float]]
+
+_PIECE_SIZE = 16_384
 
 
 def variable_ranges(model: Model) -> dict[str, tuple[float, float]]:
@@ -30,6 +33,19 @@ def spread(ranges: Ranges, count: int, special: float = 0.0) -> dict[str, Array]
         marks = rng.choice([low, high, low / 2 + high / 2, min(max(0.0, low), high)], count)
         points[name] = np.where(rng.random(count) < special, marks, even)
     return points
+
+
+def evaluate_in_pieces(expr: Expr, values: Mapping[str, Array]) -> Array:
+    """`evaluate` in bounded memory: it keeps an array for every node of the expression."""
+    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
+    if np.prod(shape) <= _PIECE_SIZE:
+        return evaluate(expr, values)
+    result, rows = np.empty(shape), max(_PIECE_SIZE // int(np.prod(shape[1:])), 1)
+    for start in range(0, len(result), rows):
+        piece = slice(start, start + rows)
+        part = {k: v[piece] if v.ndim == len(shape) else v for k, v in values.items()}
+        result[piece] = evaluate(expr, part)
+    return result
 
 
 def landmarks(expr: Expr, name: str) -> list[Expr]:

@@ -36,7 +36,9 @@ def choose_substeps(model: Model) -> tuple[int, int]:
     start = spread(ranges, _PILOT_RUNS)
     for state, column in zip(model.states, draw_prior(model, rng, _PILOT_RUNS).T, strict=True):
         start[state.name] = column
-    typical = float(np.median(_stiffness(model, start)))
+    at_start = float(np.median(_stiffness(model, start)))
+    in_range = _stiffness(model, spread(ranges, 256))
+    typical = min(at_start, float(np.median(in_range)))
     if typical > _MAX_STIFFNESS:
         raise model.error(
             "dt",
@@ -44,7 +46,9 @@ def choose_substeps(model: Model) -> tuple[int, int]:
             f"at most {_MAX_STIFFNESS}. Shorten dt, replace the fastest state with the value it "
             "settles to, or write the model with next.",
         )
-    finest = math.ceil(min(32 + 8 * _stiffness(model, spread(ranges, 256, 0.3)).max(), 65_536))
+    # A drift that is steep in one spot only, as friction is at rest, must not set the pace.
+    steepest = max(np.quantile(in_range, 0.95), min(at_start, 8))
+    finest = math.ceil(32 + 8 * min(steepest, _MAX_STIFFNESS))
     if all(state.noise is ZERO for state in model.states):
         return 1, finest
     visited = _pilot(model, start, finest, int(np.clip(200 / (typical + 1), 2, 60)), rng)
@@ -68,16 +72,15 @@ def _jacobian(model: Model, exprs: Sequence[Expr], points: Points) -> Array:
     """By differences inside the range, with each state and each result in units of its span."""
     result = np.zeros((len(points[TIME]), len(exprs), len(exprs)))
     for j, state in enumerate(model.states):
-        below, above = (
-            np.clip(points[state.name] + way * 1e-7 * state.span, state.low, state.high)
-            for way in (-1, 1)
-        )
+        # Both on one side of the point, which may sit on a jump, as of sign(v) at rest.
+        here = points[state.name]
+        inwards = np.where(here < state.low + state.span / 2, 1e-7, -1e-7) * state.span
+        near, far = here + inwards, here + 2 * inwards
         for i, expr in enumerate(exprs):
             if state.name in expr.symbols:
-                low, high = (evaluate(expr, {**points, state.name: x}) for x in (below, above))
-                slope = (high - low) / (above - below)
+                first, second = (evaluate(expr, {**points, state.name: x}) for x in (near, far))
+                slope = (second - first) / (far - near)
                 result[:, i, j] = slope * state.span / model.states[i].span
-    # A difference across a jump, as of sign(v) at 0, says nothing about stiffness.
     return np.nan_to_num(result, posinf=0, neginf=0)
 
 

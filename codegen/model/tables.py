@@ -7,6 +7,7 @@ from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Table
 from yaugen.codegen.model.limits import MAX_TABLE_POINTS
 from yaugen.codegen.model.sections import Section
+from yaugen.codegen.text.sheets import read_number_columns
 
 
 def read_table(name: str, section: Section, folder: Path) -> Table:
@@ -32,8 +33,6 @@ def read_table(name: str, section: Section, folder: Path) -> Table:
 
 
 def _read_columns(section: Section, folder: Path) -> Sequence[Sequence[float]]:
-    from yaugen.codegen.text.sheets import read_number_columns
-
     file = section.text("file", '"curve.csv"')
     if not file or not file.isprintable():
         raise section.wrong_type("file", file, 'a path with forward slashes: "data/curve.csv"')
