@@ -124,6 +124,7 @@ MISTAKES = [
     ("", '[filter]\naxes = ["X"]', "filter.axes", "'x'"),
     ("", "".join(state(f"s{i}") for i in range(23)), "states", "limit is 24"),
     ("", "".join(f"[sensors.s{i}]\n" for i in range(32)), "sensors", "limit is 32"),
+    ("[0, 1, 2]", "[" + f'"1{" " * 40_000}",' * 6 + "]", "tables.f.x[4]", "200000 characters"),
     ("[0, 1, 2]", "[" + "0," * 65_537 + "]", "tables.f.x", "at most 65536"),
 ]
 
@@ -141,6 +142,7 @@ def test_a_mistake_names_the_file_the_key_and_the_cure(old, new, place, advice):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
+        ('"uniform"', '"Uniform"'),
         ("f(x)", "atan(1/(x - 0.123))"),
         ("f(x)", "(x - 0.123)/abs(x - 0.123)"),
         ("noise = 0.1", 'noise = "sin(pi*(x + 15)/10)^2 - sin(pi)"'),

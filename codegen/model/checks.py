@@ -107,7 +107,7 @@ def _check_gaussian_sensor(model: Model, sensor: GaussianSensor, points: Points)
 def _check_general_sensor(model: Model, sensor: GeneralSensor, points: Points) -> None:
     key, expr = f"sensors.{sensor.name}.log_likelihood", sensor.log_likelihood
     logs = trial_log_likelihoods(sensor, points)
-    undefined = ~(logs < np.inf).any(axis=1)
+    undefined = np.asarray(~(logs < np.inf).any(axis=1))
     _refuse(model, key, expr, points, undefined, "not a number for any reading", _FINITE_HINT)
     if not np.isfinite(logs).any():
         raise model.error(

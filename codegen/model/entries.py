@@ -62,7 +62,7 @@ def read_state(
 
 def _read_prior(state: Section, low: float, high: float, periodic: bool) -> Gaussian | None:
     value = state.require("prior", _PRIOR_FORMS)
-    if value == "uniform":
+    if isinstance(value, str) and value.lower() == "uniform":
         return None
     if not isinstance(value, dict):
         raise state.wrong_type("prior", value, _PRIOR_FORMS)
@@ -100,7 +100,7 @@ def read_sensor(name: str, section: Section, variables: Sequence[str], dt: float
     noise = section.expression("noise", variables, "0.1")
     increment = "kind" in section
     if increment:
-        if section.data["kind"] != "increment":
+        if section.text("kind", '"increment"').lower() != "increment":
             raise section.wrong_type(
                 "kind", section.data["kind"], '"increment", or no kind for an ordinary reading'
             )

@@ -133,7 +133,7 @@ class JointPrior:
             for centre, scale, share in zip(centres, scales, shares, strict=True):
                 kernel = self.span / (np.pi * scale * (1 + ((points - centre) / scale) ** 2))
                 total += share * kernel.prod(axis=1)
-            return np.log(total)
+            return np.asarray(np.log(total))
 
         count = 16 * _PARTICLES
         points = self._uniform(rng, count)
@@ -223,7 +223,7 @@ def _largest_rise(excess: Array, most: float) -> float:
 def _resample(log_weights: Array, rng: np.random.Generator) -> Array:
     cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
     marks = (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
-    return np.searchsorted(cumulative, marks * cumulative[-1])
+    return np.asarray(np.searchsorted(cumulative, marks * cumulative[-1]))
 
 
 def _shake(

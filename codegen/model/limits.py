@@ -1,6 +1,7 @@
 """How large a model may be. The limits of one expression are in the parser."""
 
 MAX_FILE_BYTES = 2 * 1024 * 1024
+MAX_FORMULA_CHARACTERS = 200_000  # of all expressions together
 MAX_NAME_LENGTH = 64
 MAX_TABLE_POINTS = 65_536
 MAX_JOINT_STATES = 8

@@ -24,7 +24,7 @@ def signed_log(expr: Expr, values: Mapping[str, Any]) -> tuple[Array, Array]:
             (sign_a, log_a), (sign_b, log_b) = map(visit, node.args)
             sign, log = sign_a * sign_b, log_a + log_b if node.op == "mul" else log_a - log_b
         elif node.op == "sum" and any(arg.op in ("exp", "mul", "div") for arg in node.args):
-            sign, log = _signed_log_sum(*node.data, [visit(arg) for arg in node.args])
+            sign, log = _signed_log_sum([visit(arg) for arg in node.args], *node.data)
         else:
             plain = evaluate(node, values)
             sign, log = np.sign(plain), np.log(np.abs(plain))
@@ -36,7 +36,7 @@ def signed_log(expr: Expr, values: Mapping[str, Any]) -> tuple[Array, Array]:
 
 
 def _signed_log_sum(
-    offset: float, weights: tuple[float, ...], parts: list[tuple[Array, Array]]
+    parts: list[tuple[Array, Array]], offset: float, weights: tuple[float, ...]
 ) -> tuple[Array, Array]:
     logs = [log + np.log(abs(weight)) for weight, (_, log) in zip(weights, parts, strict=True)]
     top = np.maximum(np.max(logs, axis=0), np.log(abs(offset)))

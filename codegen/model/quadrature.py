@@ -11,7 +11,7 @@ LogDensities = Callable[[Array, Array], Array]
 """Takes the index of a density and a point, broadcast together. Gives no NaN and no +inf."""
 
 _MAX_ROUNDS = 100
-_MAX_OPEN_CELLS = 4000  # a density: one that oscillates for ever has to stop somewhere
+_MAX_OPEN_CELLS = 1000  # a density: one that oscillates for ever has to stop somewhere
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ def resolve(log_density: LogDensities, grid: Array) -> Cells:
     Cells beside a local maximum are halved until it is resolved, however low it seems: from far
     away, every sharp peak does. Call this with NumPy's warnings off.
     """
+    owner: Array
     owner, column = np.nonzero(np.diff(grid, axis=1) > 0)
     logs = log_density(np.arange(len(grid))[:, None], grid)
     left, right = grid[owner, column], grid[owner, column + 1]

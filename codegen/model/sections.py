@@ -11,6 +11,7 @@ from typing import Any
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.expressions.graph import Expr, Table, constant, symbol
 from yaugen.codegen.expressions.parser import ExpressionError, UnknownName, parse
+from yaugen.codegen.model.limits import MAX_FORMULA_CHARACTERS
 
 # Words from other tools, which no spelling match would find.
 _SYNONYMS = {
@@ -37,6 +38,7 @@ class Scope:
     constants: dict[str, Expr] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)  # of every name: "a state", ...
+    characters_parsed: int = 0
 
 
 def shown(value: object) -> str:
@@ -150,6 +152,13 @@ class Section:
             if not abs(value) < 1e308:
                 raise self.wrong_type(key, value, "a finite number")
             return constant(value)
+        self.scope.characters_parsed += len(value)
+        if self.scope.characters_parsed > MAX_FORMULA_CHARACTERS:
+            raise self.error(
+                key,
+                f"the file's expressions pass {MAX_FORMULA_CHARACTERS} characters in all. "
+                "Simplify them, and write plain numbers without quotes.",
+            )
         names = {name: symbol(name) for name in variables} | self.scope.constants
         try:
             return parse(value, names, self.scope.tables)
