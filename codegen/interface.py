@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array, Format, Real
 
@@ -110,6 +111,10 @@ class Design(ABC):
     @abstractmethod
     def read_state(self, struct: Array) -> dict[str, Array]:
         """`Engine.state` from a C filter, given as a record of `struct_type`."""
+
+    def programs(self) -> list[Program]:
+        """All the model's expressions that the C evaluates."""
+        return []
 
     @abstractmethod
     def context(self) -> dict[str, Any]:

@@ -51,6 +51,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "tanh": (1, np.tanh),
 }
 _LARGEST_UNROLLED_POWER = 64
+_ROUNDING = 4e-16
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,10 @@ def combine(weighted: Iterable[tuple[float, Expr]], offset: float = 0.0) -> Expr
         inner_offset, parts = terms(expr)
         offset += float(weight) * inner_offset
         for term, coefficient in parts.items():
-            total[term] = total.get(term, 0.0) + float(weight) * coefficient
+            added = float(weight) * coefficient
+            after = total.get(term, 0.0) + added
+            # What is left of `t - 49*(t/49)` is rounding, and would grow with t.
+            total[term] = 0.0 if abs(after) < _ROUNDING * abs(added) else after
     total = {term: coefficient for term, coefficient in total.items() if coefficient != 0}
     if offset == 0 and list(total.values()) == [1.0]:
         return next(iter(total))

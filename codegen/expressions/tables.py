@@ -1,0 +1,51 @@
+"""A model's tables, laid out for a quick look-up in one number format."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.expressions.graph import Table
+from yaugen.codegen.numerics.formats import Array, Format, Real
+
+_BUCKETS_A_SEGMENT = 4
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Even buckets over x name a segment at or before the right one; a short scan ends it."""
+
+    name: str
+    x: Array
+    y: Array
+    slope: Array
+    buckets_per_unit: Real
+    first_segment: Array
+
+    def __call__(self, value: Real) -> Real:
+        inside = np.where(value > self.x[0], value, self.x[0])
+        segment = np.minimum(np.searchsorted(self.x, inside, side="right"), len(self.slope)) - 1
+        between = self.y[segment] + self.slope[segment] * (inside - self.x[segment])
+        ends = np.where(value > self.x[0], self.y[-1], self.y[0])
+        return np.where((value > self.x[0]) & (value < self.x[-1]), between, ends)[()]
+
+
+@cache
+def lookup(table: Table, number_format: Format) -> Lookup:
+    real = number_format.real
+    with np.errstate(all="ignore"):
+        x, y = np.array(table.x, real), np.array(table.y, real)
+        slope = (np.diff(table.y) / np.diff(x.astype(np.float64))).astype(real)
+        count = _BUCKETS_A_SEGMENT * len(slope)
+        per_unit = real(count / (float(x[-1]) - float(x[0])))
+    if not (np.isfinite([*x, *y, *slope, per_unit]).all()):
+        raise YaugenError(
+            f"tables.{table.name}: {number_format.name} cannot hold its points apart. "
+            "Move close points apart, change the units, or use the format f64."
+        )
+    # The bucket is a monotone function of the value, so points in earlier buckets lie below it.
+    bucket_of_point = ((x - x[0]) * per_unit).astype(np.int64)
+    buckets = np.arange(bucket_of_point[-1] + 1)
+    first = np.maximum(np.searchsorted(bucket_of_point, buckets, side="left") - 1, 0)
+    return Lookup(table.name, x, y, slope, per_unit, first)

@@ -1,0 +1,229 @@
+"""A grid filter with its sizes fixed: programs, tables and the layout of its state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from yaugen.codegen import bookkeeping
+from yaugen.codegen.expressions.graph import ZERO, call
+from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.grid import kolmogorov, symbols
+from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.motion import Motion, build_motion, known_motion, lagrange_factors
+from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.sensors import plan_sensor
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.symbols import Lowerer, magnitude
+from yaugen.codegen.interface import Design, Engine, Member
+from yaugen.codegen.model.priors import prior_box
+from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.numerics.formats import Array, Format
+
+_MOST_CELLS = {"f32": 2**22, "f64": 2**28}
+_WIDEST_VARYING_NOISE = 6.0  # cells; generous, since the quiet nodes need the fine grid
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The range is cut into a whole number of cells. Zooming doubles or halves that number."""
+
+    state: State
+    nodes: int
+    fewest_cells: int
+    most_cells: int
+    detail_cells: int
+
+
+@dataclass(frozen=True)
+class Bell:
+    """An axis's Gaussian at a start, cut off `reach` from its centre. All are in spans."""
+
+    place: float
+    width: float
+    reach: float
+
+
+@dataclass(frozen=True)
+class Start:
+    axes: tuple[Bell, ...]
+    linear: tuple[tuple[float, float], ...]  # the mean, and the std in spans
+
+
+class GridDesign(Design):
+    method = "grid"
+
+    def __init__(self, model: Model, number_format: Format, sizes: Sizes) -> None:
+        self.model, self.format, self.sizes = model, number_format, sizes
+        self.roles = roles = assign_roles(model, sizes.axes)
+        _check_fits(model, number_format, sizes, roles.planes)
+        self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
+
+        lowerer = Lowerer(model, roles, number_format)
+        self.motion: Motion | None = build_motion(lowerer, sizes) if sizes.window else None
+        self.known_motion = known_motion(lowerer, sizes)
+        self.bands = () if sizes.window else self._bands()
+        self.sensors = tuple(plan_sensor(lowerer, index) for index in range(len(model.sensors)))
+        self.prior: Program | None = None
+        if model.prior_density is not None:
+            self.prior = lowerer.lower({"fit": call("log", model.prior_density), "ideal": ZERO})
+        self.initial = self._initial()
+        self.anywhere = Start(
+            (Bell(0.5, limits.UNIFORM, 1.0),) * len(roles.axes),
+            tuple(((s.low + s.high) / 2, 12**-0.5) for s in roles.linear),
+        )
+        self.known_starts = [
+            s.low + (s.prior.mean - s.low) % s.span if s.periodic else s.prior.mean
+            for s in roles.known
+            if s.prior
+        ]
+        self.timing = lowerer.timing()
+
+        # Axes and then linear states, and the pairs of them that need a pass over every node.
+        self.uncertain_indices = [model.states.index(s) for s in (*roles.axes, *roles.linear)]
+        pairs = ((i, j) for i in range(len(self.uncertain_indices)) for j in range(i + 1))
+        self.joint_pairs = [(i, j) for i, j in pairs if i != j or i >= len(self.axes)]
+        self.bisections = number_format.info.nmant + 8
+
+    def _axis(self, a: int) -> Axis:
+        state, nodes = self.roles.axes[a], self.sizes.nodes[a]
+        if not self.sizes.window:
+            return Axis(state, nodes, nodes - 1, nodes - 1, nodes - 1)
+        # Some level should just fit the whole range, with room for one step's spread.
+        whole = nodes - 3
+        doublings = max(whole.bit_length() - 3, 0)
+        fewest = whole >> doublings
+        distinct = state.span / (magnitude(state) * float(self.format.info.eps))
+        most = fewest << doublings
+        while 2 * most <= min(_MOST_CELLS[self.format.name], 2 * distinct):
+            most *= 2
+        wanted = self.sizes.detail_cells[a] if self.sizes.detail_cells else 0
+        return Axis(state, nodes, fewest, most, min(wanted, most))
+
+    def _bands(self) -> tuple[kolmogorov.Band, ...]:
+        solved = (
+            kolmogorov.solve_band(self.model, self.roles, self.sizes.nodes, a, self.sizes.floor)
+            for a in range(len(self.axes))
+        )
+        return tuple(kolmogorov.Band(b.start, b.weights.astype(self.format.real)) for b in solved)
+
+    def _initial(self) -> Start:
+        boxes = prior_box(self.model)
+        bells = []
+        for state in self.roles.axes:
+            if state.prior:
+                place, width = (
+                    (state.prior.mean - state.low) / state.span,
+                    state.prior.std / state.span,
+                )
+                bells.append(Bell(place, width, self.sizes.tail * width))
+            else:
+                low, high = boxes[self.model.states.index(state)]
+                place = ((low + high) / 2 - state.low) / state.span
+                bells.append(Bell(place, limits.UNIFORM, (high - low) / 2 / state.span))
+        linear = ((s.prior.mean, s.prior.std / s.span) for s in self.roles.linear if s.prior)
+        return Start(tuple(bells), tuple(linear))
+
+    def widest_noise(self, a: int) -> float:
+        """The most cells that one standard deviation of scattered noise may cover."""
+        assert self.motion
+        if self.motion.axes[a].correlated:
+            return max(2.0, (self.sizes.points - 1) / 4)
+        return max(_WIDEST_VARYING_NOISE, self.sizes.widest_blur)
+
+    def scatter_reach(self, a: int) -> float:
+        """How far scattered noise carries mass, in its standard deviations."""
+        assert self.motion
+        own = self.motion.own_noise[a] * self.sizes.tail * self.motion.axes[a].varying_noise
+        return float(own + np.abs(self.motion.point_offsets[:, a]).max())
+
+    def scatter_taps(self, a: int) -> int:
+        """Of the narrow kernel."""
+        assert self.motion
+        return 4 if self.motion.axes[a].varying_noise else self.sizes.taps
+
+    def reference(self) -> Engine:
+        from yaugen.codegen.grid.reference.filter import GridFilter  # it imports this module
+
+        return GridFilter(self)
+
+    def members(self) -> tuple[Member, ...]:
+        roles, axes = self.roles, len(self.axes)
+        moving = (axes if self.sizes.window else 0,)
+        longest = max(self.sizes.nodes) if axes > 1 else 0
+        books = bookkeeping.members(self.model, self.timing)
+        every = [
+            *books,
+            Member("phase", "real", moving, "the first node lies this far past `first`"),
+            Member("pending", "real", moving, "variance yet to be applied, in cells"),
+            Member("known", "real", (len(roles.known), 2), "exact states, as compensated sums"),
+            Member("base", "real", (len(roles.linear),), "what linear means are measured from"),
+            Member("cells", "int32_t", moving, "across the whole range"),
+            Member("first", "int32_t", (axes,), "the cell of the first node"),
+            Member("count", "int32_t", (axes,), "nodes in use"),
+            Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
+            Member("settled", "int32_t", (), "the density is trimmed to where it has mass"),
+            Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
+            Member("live", "int32_t", (), "which buffer holds the density"),
+            Member("line", "real", (longest,), "scratch for one axis"),
+            Member("buffer", "real", (2, roles.planes * self.sizes.capacity), "nodes, packed"),
+        ]
+        return tuple(member for member in every if 0 not in member.shape)
+
+    def state_names(self) -> list[str]:
+        return [m.name for m in self.members() if m.name not in ("mixed", "live", "line", "buffer")]
+
+    def read_state(self, struct: Array) -> dict[str, Array]:
+        state = {name: np.array(struct[name]) for name in self.state_names()}
+        used = self.roles.planes * math.prod(state["count"].tolist())
+        return state | {"density": struct["buffer"][int(struct["live"]) & 1][:used].copy()}
+
+    def programs(self) -> list[Program]:
+        motion = [self.motion.common, self.motion.nodes, self.motion.linear] if self.motion else []
+        sensors = [program for plan in self.sensors for program in (plan.likelihood, plan.absorb)]
+        return [p for p in (*motion, self.known_motion, *sensors, self.prior) if p]
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "sizes": self.sizes,
+            "limits": limits,
+            "roles": self.roles,
+            "axes": self.axes,
+            "motion": self.motion,
+            "timing": self.timing,
+            "symbols": symbols,
+            "lagrange_factors": lagrange_factors,
+        }
+
+    def summary(self) -> str:
+        shape = " x ".join(map(str, self.sizes.nodes))
+        names = ", ".join(state.name for state in self.roles.axes)
+        if self.sizes.window:
+            text = f"A moving window of up to {shape} nodes over {names}"
+        else:
+            text = f"A fixed grid of {shape} nodes over {names}"
+        for states, role in ((self.roles.linear, "linear"), (self.roles.known, "known exactly")):
+            if states:
+                text += f"; {', '.join(state.name for state in states)} {role}"
+        return text
+
+
+def _check_fits(model: Model, number_format: Format, sizes: Sizes, planes: int) -> None:
+    needed = 2 * planes * sizes.capacity * number_format.info.bits // 8
+    if needed > limits.MOST_BYTES:
+        raise model.error(
+            "filter.nodes",
+            f"the density would take {needed >> 20} MiB, and the limit is "
+            f"{limits.MOST_BYTES >> 20} MiB. Use fewer nodes.",
+        )
+    largest = math.sqrt(number_format.info.max) / 4
+    for state in model.states:
+        if magnitude(state) > largest or state.span < largest**-1.5:
+            raise model.error(
+                f"states.{state.name}.range",
+                f"{number_format.name} cannot hold the variance of such values. "
+                "Change the units, or use the format f64.",
+            )

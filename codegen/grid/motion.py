@@ -1,0 +1,200 @@
+"""The dynamics as programs: where one substep takes each state, and how much noise it adds."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from yaugen.codegen.expressions.graph import (
+    TIME,
+    ZERO,
+    Expr,
+    affine,
+    combine,
+    substitute,
+    symbol,
+)
+from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.symbols import SUBSTEP, Lowerer, plane_symbol
+from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.numerics.formats import Array
+
+# Explicit Runge-Kutta rules in which each stage uses only the one before: (time, weight).
+_STAGES = {
+    2: [(0.0, 0.0), (0.5, 1.0)],
+    4: [(0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)],
+}
+_LEAST_POINT_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True)
+class AxisMotion:
+    scattered: bool  # nodes move apart; otherwise the window carries them all exactly
+    blurred: bool  # it has noise that is the same at every node
+    varying_noise: bool  # it has noise that depends on the node
+    correlated: bool
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Moves and noises of axes are in spans of their range."""
+
+    axes: tuple[AxisMotion, ...]
+    split: bool  # half the noise comes before the flow and half after (Strang)
+    common: Program  # move{a} of carried axes, and blur{a}
+    nodes: Program | None  # move{a} of scattered axes, and noise{a} where it is not a blur
+    linear: Program | None  # new{plane}
+    point_offsets: Array  # (points, axes): the noise that axes share, in units of noise{a}
+    point_weights: Array
+    own_noise: tuple[float, ...]  # the part of noise{a} that is not shared
+
+
+def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
+    model, roles = lowerer.model, lowerer.roles
+    change, noise = _substep(lowerer, sizes)
+    offsets, weights, own = _shared_noise(model, roles.axes, sizes.points)
+    axis_names = {state.name for state in roles.axes}
+
+    def varies(expr: Expr) -> bool:
+        return not expr.symbols.isdisjoint(axis_names)
+
+    axes, common, nodes = [], {}, {}
+    for a, state in enumerate(roles.axes):
+        move, spread = change[state.name] / state.span, noise[state.name] / state.span
+        correlated = bool(offsets[:, a].any())
+        axis = AxisMotion(
+            scattered=varies(move) or varies(spread) or correlated,
+            blurred=spread is not ZERO and not varies(spread),
+            varying_noise=varies(spread),
+            correlated=correlated,
+        )
+        axes.append(axis)
+        if axis.scattered:
+            nodes[f"move{a}"] = move
+        elif move is not ZERO:
+            common[f"move{a}"] = move
+        if axis.blurred:
+            common[f"blur{a}"] = own[a] * spread
+        if axis.varying_noise or correlated:
+            nodes[f"noise{a}"] = spread
+
+    linear = {}
+    for plane in range(1, roles.planes):
+        name = plane_symbol(plane)
+        if plane <= len(roles.linear):
+            state = roles.linear[plane - 1]
+            linear[f"new{plane}"] = symbol(name) + change[state.name] / state.span
+        else:
+            linear[f"new{plane}"] = symbol(name) + change[name]
+    split = model.continuous and (bool(nodes) or any(map(varies, linear.values())))
+    return Motion(
+        tuple(axes),
+        split,
+        lowerer.lower(common),
+        lowerer.lower(nodes) if nodes else None,
+        lowerer.lower(linear) if linear else None,
+        offsets,
+        weights,
+        own,
+    )
+
+
+@cache
+def lagrange_factors(taps: int) -> list[float]:
+    """The constant in each weight of the transport kernel."""
+    return [1 / math.prod(k - j for j in range(taps) if j != k) for k in range(taps)]
+
+
+def known_motion(lowerer: Lowerer, sizes: Sizes) -> Program:
+    """change{k} of each known state in one substep."""
+    change, _ = _substep(lowerer, sizes)
+    known = lowerer.roles.known
+    return lowerer.lower({f"change{k}": change[state.name] for k, state in enumerate(known)})
+
+
+def _substep(lowerer: Lowerer, sizes: Sizes) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """The change of every state and covariance plane in one substep, and each state's noise."""
+    model = lowerer.model
+    rules = {state.name: state.dynamics for state in model.states} | _covariance_rules(lowerer)
+    if not model.continuous:
+        change = {name: rule - symbol(name) for name, rule in rules.items()}
+        return change, {state.name: state.noise for state in model.states}
+
+    length = model.dt / sizes.substeps
+    start = symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO)
+
+    def advanced(fraction: float, slope: dict[str, Expr]) -> dict[str, Expr]:
+        moved = {name: symbol(name) + fraction * length * slope[name] for name in slope}
+        return moved | {TIME: start + fraction * length}
+
+    slopes: list[dict[str, Expr]] = [{}]
+    for fraction, _ in _STAGES[sizes.order]:
+        point = advanced(fraction, slopes[-1])
+        slopes.append({name: substitute(rule, point) for name, rule in rules.items()})
+    weights = [length * weight for _, weight in _STAGES[sizes.order]]
+    change = {
+        name: combine(zip(weights, (slope[name] for slope in slopes[1:]), strict=True))
+        for name in rules
+    }
+    halfway = advanced(0.5, slopes[1])
+    return change, {
+        state.name: math.sqrt(length) * substitute(state.noise, halfway) for state in model.states
+    }
+
+
+def _covariance_rules(lowerer: Lowerer) -> dict[str, Expr]:
+    """Lyapunov's equation for the linear states, in spans: the rate, or the next value."""
+    model, roles = lowerer.model, lowerer.roles
+    linear, P = roles.linear, lowerer.covariance
+    every = range(len(linear))
+    A = []
+    for state in linear:
+        parts = affine(state.dynamics, [other.name for other in linear])
+        assert parts is not None  # that is what made the state linear
+        A.append([parts[1 + k] * (linear[k].span / state.span) for k in every])
+    rules = {}
+    for i, j in roles.pairs:
+        row, column = model.states.index(linear[i]), model.states.index(linear[j])
+        added = (linear[i].noise / linear[i].span) * (linear[j].noise / linear[j].span)
+        if model.continuous:
+            moved = [A[i][k] * P(k, j) + A[j][k] * P(i, k) for k in every]
+        else:
+            moved = [A[i][k] * A[j][m] * P(k, m) for k in every for m in every]
+        rule = sum(moved, model.state_correlation[row][column] * added)
+        rules[plane_symbol(roles.covariance_plane(i, j))] = rule
+    return rules
+
+
+def _shared_noise(
+    model: Model, axes: tuple[State, ...], count: int
+) -> tuple[Array, Array, tuple[float, ...]]:
+    """Splits the axes' correlation into independent noise and weighted points for the rest."""
+    indices = [model.states.index(state) for state in axes]
+    correlation = np.array(model.state_correlation)[np.ix_(indices, indices)]
+    noisy = np.array([state.noise is not ZERO for state in axes])
+    between = (correlation - np.eye(len(axes))) * np.outer(noisy, noisy)
+    tied = between.any(axis=1)
+    if not tied.any():
+        return np.zeros((1, len(axes))), np.ones(1), (1.0,) * len(axes)
+
+    values, vectors = np.linalg.eigh(between[np.ix_(tied, tied)])
+    excess = values - values[0]
+    sources = (vectors * np.sqrt(excess))[:, excess > 1e-9]
+    sources *= np.sign(sources[np.abs(sources).round(9).argmax(axis=0), range(sources.shape[1])])
+    if count == 3:
+        places, masses = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+    else:
+        places = np.linspace(-4, 4, count)
+        masses = np.exp(-0.5 * places**2) / np.exp(-0.5 * places**2).sum()
+    choice = np.array(list(itertools.product(range(count), repeat=sources.shape[1])))
+    choice = choice[masses[choice].prod(axis=1) > _LEAST_POINT_WEIGHT]
+    weights = masses[choice].prod(axis=1)
+    weights /= weights.sum()
+    points = places[choice] / np.sqrt(weights @ places[choice] ** 2)
+    offsets = np.zeros((len(points), len(axes)))
+    offsets[:, tied] = points @ sources.T
+    own = np.where(tied, math.sqrt(1 + values[0]), 1.0)
+    return offsets.round(12), weights, tuple(own.round(12).tolist())

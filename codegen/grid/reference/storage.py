@@ -1,0 +1,123 @@
+"""The filter's state, and the plain passes over it that everything else builds on."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from yaugen.codegen.bookkeeping import Books
+from yaugen.codegen.expressions.execution import Executable
+from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.grid.design import GridDesign
+from yaugen.codegen.grid.symbols import SUBSTEP, base_symbol, plane_symbol
+from yaugen.codegen.numerics.elementary import elementary
+from yaugen.codegen.numerics.formats import Array, Real
+
+
+def total_of(values: Array, axis: int = -1) -> Real:
+    """The sum from first to last, as a C loop forms it. `np.sum` adds in pairs."""
+    return np.add.accumulate(values, axis).take(-1, axis)
+
+
+def clamp(value: Real, low: Real, high: Real) -> Real:
+    """NaN becomes `low`."""
+    if isinstance(value, np.ndarray):
+        return np.where(value > low, np.where(value < high, value, high), low)
+    return type(value)((value if value < high else high) if value > low else low)
+
+
+class Grid:
+    """`planes[0]` holds the mass at each node; the other planes belong to linear states."""
+
+    def __init__(self, design: GridDesign) -> None:
+        self.design = design
+        self.real = real = design.format.real
+        self.math = elementary(design.format)
+        self.books = Books(design.model, design.format, design.timing)
+        self.rank = len(design.axes)
+        self.planes: Array = np.ones((design.roles.planes,) + (1,) * self.rank, real)
+        self.cells = [axis.most_cells for axis in design.axes]
+        self.first = [0] * self.rank
+        self.phase = [real(0)] * self.rank
+        self.pending = [real(0)] * self.rank
+        self.known = [(real(0), real(0))] * len(design.roles.known)
+        self.base = [real(0)] * len(design.roles.linear)
+        self.doubt = [0] * len(design.sensors)
+        self.settled = False
+        self.mixed = False
+        self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
+        self._ramp = np.arange(2 * max(design.sizes.nodes) + 64, dtype=real)
+        self._executables = {id(program): Executable(program) for program in design.programs()}
+
+    @property
+    def mass(self) -> Array:
+        return self.planes[0]  # type: ignore[no-any-return]
+
+    def count(self, a: int) -> int:
+        return int(self.planes.shape[1 + a])
+
+    def ramp(self, count: int) -> Array:
+        return self._ramp[:count]
+
+    def on_axis(self, a: int, values: Array) -> Array:
+        """One value a node of an axis, shaped to broadcast over the others."""
+        return values.reshape((-1,) + (1,) * (self.rank - 1 - a))
+
+    def lines(self, a: int, values: Array) -> Array:
+        """The mass or all planes as (before the axis, along it, after it)."""
+        return values.reshape(-1, self.count(a), math.prod(self.planes.shape[2 + a :]))
+
+    def replace_lines(self, a: int, lines: Array) -> None:
+        shape = list(self.planes.shape)
+        shape[1 + a] = lines.shape[1]
+        self.planes = lines.reshape(shape)
+
+    def is_ring(self, a: int) -> bool:
+        """Whether the nodes go all the way round a periodic axis."""
+        return self.design.axes[a].state.periodic and self.count(a) == self.cells[a]
+
+    def spacing(self, a: int) -> Real:
+        return self.real(self.design.axes[a].state.span) / self.real(self.cells[a])
+
+    def origin(self, a: int) -> Real:
+        offset = self.real(self.first[a]) + self.phase[a]
+        return self.real(self.design.axes[a].state.low) + self.spacing(a) * offset
+
+    def position(self, a: int, index: Real) -> Real:
+        state = self.design.axes[a].state
+        value = self.origin(a) + index * self.spacing(a)
+        if state.periodic:
+            value = np.where(value >= self.real(state.high), value - self.real(state.span), value)
+        return value
+
+    def marginal(self, a: int) -> Array:
+        if self.rank == 1:
+            return self.mass
+        self.work["sum"] += self.mass.size
+        return total_of(total_of(self.lines(a, self.mass), 2), 0)  # type: ignore[no-any-return]
+
+    def run(
+        self, program: Program, substep: int = 0, extra: dict[str, Real] | None = None
+    ) -> dict[str, Real]:
+        """A program's outputs, each with the shape of what it depends on."""
+        roles = self.design.roles
+        symbols = self.books.symbols() | (extra or {})
+        symbols[SUBSTEP] = self.real(substep)
+        for state, (value, _) in zip(roles.known, self.known, strict=True):
+            symbols[state.name] = value
+        for index, base in enumerate(self.base):
+            symbols[base_symbol(index)] = base
+        for plane in range(1, roles.planes):
+            symbols[plane_symbol(plane)] = self.planes[plane]
+        for a, state in enumerate(roles.axes):
+            if program.uses(state.name):
+                symbols[state.name] = self.on_axis(a, self.position(a, self.ramp(self.count(a))))
+        return self._executables[id(program)](symbols)
+
+    def split(self, value: Real) -> tuple[int, Real]:
+        """Whole part, and a fraction in [0, 1)."""
+        whole = math.floor(value)
+        fraction = value - self.real(whole)
+        return (whole, fraction) if fraction < 1 else (whole + 1, self.real(0))

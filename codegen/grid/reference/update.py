@@ -1,0 +1,110 @@
+"""Takes in readings: gates them, zooms in on sharp ones, and notices when the state is lost."""
+
+import numpy as np
+
+from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.reference import linear
+from yaugen.codegen.grid.reference.start import start_anywhere
+from yaugen.codegen.grid.reference.storage import Grid
+from yaugen.codegen.grid.reference.trimming import Box, crop, support, trim
+from yaugen.codegen.grid.reference.weighing import Weighing, weigh
+from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
+from yaugen.codegen.grid.symbols import mix_symbol
+from yaugen.codegen.interface import Status
+from yaugen.codegen.numerics.formats import Array, Real
+
+_REJECTED = Status.REJECTED.value
+
+
+def update(g: Grid, readings: Array, present: int) -> int:
+    status = used = 0
+    for sensor in range(len(g.design.sensors)):
+        if not present >> sensor & 1:
+            continue
+        if not np.isfinite(readings[sensor]):
+            status |= Status.BAD_READING.value
+            continue
+        own = _judge(g, sensor, _symbols(g, sensor, readings, used))
+        if not own & _REJECTED:
+            used |= 1 << sensor
+        status |= own
+    return status
+
+
+def _symbols(g: Grid, sensor: int, readings: Array, used: int) -> dict[str, Real]:
+    plan, zero = g.design.sensors[sensor], g.real(0)
+    row = sum((used >> k & 1) << column for column, k in enumerate(plan.earlier))
+    symbols = {
+        g.design.sensors[k].name: readings[k] if used >> k & 1 else zero for k in plan.earlier
+    }
+    for k, share in zip((*plan.earlier, sensor), plan.mixing[row], strict=True):
+        symbols[mix_symbol(k)] = g.real(share)
+    return symbols | {plan.name: readings[sensor]}
+
+
+def _judge(g: Grid, sensor: int, symbols: dict[str, Real]) -> int:
+    plan = g.design.sensors[sensor]
+    status, disagrees = _take(g, sensor, symbols)
+    change = limits.DOUBT_STEP if disagrees else 1 if status & _REJECTED else -1
+    g.doubt[sensor] = min(max(g.doubt[sensor] + change, 0), limits.DOUBT_LIMIT)
+    if g.doubt[sensor] < limits.DOUBT_LIMIT:
+        return status
+    if plan.possible is None or plan.possible[0] <= symbols[plan.name] <= plan.possible[1]:
+        start_anywhere(g)
+        status, _ = _take(g, sensor, symbols)
+    return status | Status.LOST.value
+
+
+def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
+    """The status, and whether the reading disagrees with the density."""
+    plan = g.design.sensors[sensor]
+    show_detail(g)
+    kept, disagrees = g.real(0), False
+    for zoom in range(limits.MOST_ZOOMS + 1):
+        outputs = g.run(plan.likelihood, extra=symbols)
+        g.work[f"fit{sensor}"] += g.mass.size if plan.axis is None else g.count(plan.axis)
+        found = weigh(g, outputs, plan.axis, widen=True)
+        if found is None or not found.peak > limits.LEAST_PEAK:
+            return _REJECTED, True
+        if zoom == 0:
+            mismatch = _mismatch(g, found)
+            disagrees = bool(mismatch > limits.DISAGREEMENT)
+            if mismatch > plan.gate**2:
+                return _REJECTED, disagrees
+        box = support(g, found.product, found.peak)
+        blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
+        if not blurry or zoom == limits.MOST_ZOOMS:
+            break
+        crop(g, box, g.real(1), g.real(0))
+        g.settled = False
+        for a in blurry:
+            kept += g.math.log(refine(g, a))
+
+    assert found
+    top, widened = found.top, found.softening < 1
+    if widened:
+        top = found.ideal + (
+            found.softening * (top - found.ideal) + 0.5 * g.math.log(found.softening)
+        )
+    evidence = (outputs["offset"] + top) + (kept + g.math.log(found.total))
+    if np.isfinite(evidence):
+        g.books.add_evidence(evidence)
+    if plan.absorb:
+        g.work[f"absorb{sensor}"] += g.mass.size
+        linear.store(g, g.run(plan.absorb, extra=symbols))
+    g.planes[0] = found.product
+    trim(g, box, found.total, found.peak)
+    return Status.COARSE.value if widened else 0, disagrees
+
+
+def _mismatch(g: Grid, found: Weighing) -> Real:
+    """For a Gaussian density and a linear sensor: the innovation over its std, squared."""
+    between_nodes = 0.25 * sum(found.bends[1:], found.bends[0])
+    shortfall = (found.ideal - found.top) - between_nodes
+    return 2 * (shortfall - g.math.log(found.peak / g.mass.max()))
+
+
+def _needs_zoom(g: Grid, a: int, found: Weighing, box: Box) -> bool:
+    count = box[a][1]
+    unresolved = found.bends[a] > g.design.sizes.sharp or count < min(limits.FEW_NODES, g.count(a))
+    return bool(unresolved) and can_refine(g, a, count)

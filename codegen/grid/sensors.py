@@ -1,0 +1,141 @@
+"""The sensors as programs: how well a reading fits each node, and the Kalman update there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from yaugen.codegen.expressions.evaluation import evaluate
+from yaugen.codegen.expressions.graph import (
+    TIME,
+    ZERO,
+    Expr,
+    affine,
+    call,
+    combine,
+    constant,
+    symbol,
+)
+from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.grid.sizes import DEFAULT_GATE
+from yaugen.codegen.grid.symbols import Lowerer, mix_symbol
+from yaugen.codegen.model.simulation import peak_log_likelihood
+from yaugen.codegen.model.types import GaussianSensor, Model, Sensor
+from yaugen.codegen.numerics.formats import Array
+
+MOST_CORRELATED = 8
+
+
+@dataclass(frozen=True)
+class SensorPlan:
+    name: str
+    # The log-likelihood is `fit` + `offset`, and a perfect reading would have the fit `ideal`.
+    likelihood: Program
+    absorb: Program | None  # new{plane} of the linear states
+    axis: int | None  # set if the sensor sees one axis of several, and nothing else
+    gate: float
+    possible: tuple[float, float] | None  # readings outside fit no state in range
+    # Earlier sensors that share noise with this one. Row `used` of `mixing` combines their
+    # residuals and its own into one that is independent of those in the bit mask `used`.
+    earlier: tuple[int, ...]
+    mixing: Array
+
+
+def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
+    model, roles = lowerer.model, lowerer.roles
+    sensor = model.sensors[index]
+    earlier, mixing = _decorrelation(model, index)
+    absorb: dict[str, Expr] = {}
+    if isinstance(sensor, GaussianSensor):
+        residual, offset = sensor.residual, constant(-0.5 * math.log(2 * math.pi))
+        if earlier:
+            residual = combine(
+                (1.0, symbol(mix_symbol(k)) * _residual(model.sensors[k]))
+                for k in (*earlier, index)
+            )
+            offset += call("log", symbol(mix_symbol(index)))
+        variance, absorb = _kalman_update(lowerer, residual)
+        ideal = -0.5 * call("log", variance)
+        if sensor.noise.symbols.isdisjoint(state.name for state in roles.axes):
+            offset -= call("log", sensor.noise)
+        else:
+            ideal -= call("log", sensor.noise)
+        fit = -0.5 * residual**2 / variance + ideal
+    else:
+        fit, offset = sensor.log_likelihood, ZERO
+        ideal = constant(round(peak_log_likelihood(model, sensor), 2))
+
+    seen = [a for a, state in enumerate(roles.axes) if state.name in fit.symbols]
+    gate = sensor.gate or DEFAULT_GATE
+    return SensorPlan(
+        sensor.name,
+        lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset}),
+        lowerer.lower(absorb) if absorb else None,
+        seen[0] if len(seen) == 1 < len(roles.axes) and not absorb else None,
+        gate,
+        _possible_readings(model, sensor, gate),
+        earlier,
+        mixing,
+    )
+
+
+def _residual(sensor: Sensor) -> Expr:
+    assert isinstance(sensor, GaussianSensor)  # only those can be correlated
+    return sensor.residual
+
+
+def _kalman_update(lowerer: Lowerer, residual: Expr) -> tuple[Expr, dict[str, Expr]]:
+    """The variance of a residual with unit noise, and the linear states after seeing it."""
+    roles, P = lowerer.roles, lowerer.covariance
+    parts = affine(residual, [state.name for state in roles.linear])
+    assert parts is not None  # that is what made the states linear
+    H = [-part * state.span for part, state in zip(parts[1:], roles.linear, strict=True)]
+    if all(entry is ZERO for entry in H):
+        return constant(1), {}
+    every = range(len(H))
+    PH = [combine((1.0, P(i, k) * H[k]) for k in every) for i in every]
+    explained = combine((1.0, H[i] * PH[i]) for i in every)
+    S = 1.0 + (explained if len(H) == 1 else call("max", explained, ZERO))
+    after = {f"new{1 + i}": lowerer.mean(i) + PH[i] * (residual / S) for i in every}
+    for i, j in roles.pairs:
+        # With one state the difference has a form that cannot cancel.
+        reduced = P(i, j) / S if len(H) == 1 else P(i, j) - PH[i] * (PH[j] / S)
+        after[f"new{roles.covariance_plane(i, j)}"] = reduced
+    return S, after
+
+
+def _decorrelation(model: Model, index: int) -> tuple[tuple[int, ...], Array]:
+    correlation = np.array(model.sensor_correlation)
+    group = {index}
+    while len(wider := set(np.nonzero(correlation[sorted(group)])[1].tolist())) > len(group):
+        group = wider
+    if len(group) > MOST_CORRELATED:
+        raise model.error(
+            f"sensors.{model.sensors[index].name}.correlation",
+            f"at most {MOST_CORRELATED} sensors can share noise. Drop the weakest correlations.",
+        )
+    earlier = tuple(sorted(k for k in group if k < index))
+    mixing = np.zeros((2 ** len(earlier), len(earlier) + 1))
+    for used in range(len(mixing)):
+        columns = [c for c in range(len(earlier)) if used >> c & 1]
+        members = [*(earlier[c] for c in columns), index]
+        whitening = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(members, members)]))
+        mixing[used, [*columns, -1]] = whitening[-1]
+    return earlier, mixing.round(12)
+
+
+def _possible_readings(model: Model, sensor: Sensor, gate: float) -> tuple[float, float] | None:
+    """Generous bounds. They only decide whether a lost filter has reason to start again."""
+    if not isinstance(sensor, GaussianSensor):
+        return (min(sensor.values), max(sensor.values)) if sensor.values else sensor.bounds
+    if sensor.period is not None or TIME in sensor.residual.symbols:
+        return None
+    rng = np.random.default_rng(0)
+    samples = {
+        item.name: np.clip(rng.uniform(-0.1, 1.1, 4096), 0, 1) * (item.high - item.low) + item.low
+        for item in (*model.states, *model.inputs)
+    }
+    values = evaluate(sensor.value, samples)
+    margin = 0.25 * np.ptp(values) + gate * evaluate(sensor.noise, samples).max()
+    low, high = float(values.min() - margin), float(values.max() + margin)
+    return (float(f"{low:.7g}"), float(f"{high:.7g}")) if max(-low, high) < 1e38 else None

@@ -1,0 +1,92 @@
+"""The sizes of a grid filter, and the thresholds that follow from them."""
+
+import math
+from dataclasses import dataclass
+
+FEWEST_NODES = 12
+MOST_BYTES = 64 * 2**20  # of a filter's RAM, and of its tables
+
+NARROW_VARIANCE = 0.45  # in cells; below it, sampling a Gaussian would miss its moments
+MIRROR_VARIANCE = 0.2  # clipping a smaller noise at an edge acts like reflecting it
+LEAST_BLUR = 1 / 128  # smaller variances are saved up
+MOST_DEBT = 0.5  # variance that passes may add, to be taken out of later noise
+EDGE_SPILL = 1e-3  # mass past an edge that is worth putting a node on the edge for
+ALIASED_MASS = 0.002  # even and odd nodes differ by less where every other node would do
+ALIASED_MOMENT = 0.01
+MOST_BEND = 16.0  # of a log-likelihood between nodes; a sharper one is widened to this
+MOST_ZOOMS = 32
+FEW_NODES = 5  # a posterior on fewer is not resolved
+FLUSH = 1 / 32  # of the floor; smaller masses become zero
+LEAST_PEAK = 1e-18  # of a posterior that can be normalised without subnormals
+LEAST_MASS = 1e-25  # that is divided by, or has its logarithm taken
+IMPOSSIBLE = -1e30  # the logarithm of no mass
+LINEAR_LIMIT = 1e3  # on a linear state's mean, in spans; its square bounds the covariance
+
+UNIFORM = 1e4  # a standard deviation, in spans, that makes a Gaussian flat
+
+GAUSS_PLACES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)  # three-point quadrature on [0, 1]
+
+DEFAULT_GATE = 15.0
+DISAGREEMENT = 16.0  # squared standard deviations
+DOUBT_STEP = 3
+DOUBT_LIMIT = 18
+EDGE_MASS = 0.1
+COARSE_VARIANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """All that the generator chooses."""
+
+    axes: tuple[str, ...]
+    nodes: tuple[int, ...]  # on each axis; in a window, the most
+    window: bool
+    floor: float  # tails below this fraction of the peak are cut off
+    resolution: float = 1.0
+    detail_cells: tuple[int, ...] = ()  # cells over each range that follow the model's shape
+    substeps: int = 1
+    order: int = 4  # of the Runge-Kutta flow
+    taps: int = 4  # of the transport kernel
+    points: int = 3  # for each source of noise that axes share
+
+    @property
+    def capacity(self) -> int:
+        return math.prod(self.nodes)
+
+    @property
+    def tail(self) -> float:
+        """Standard deviations at which a Gaussian falls to the floor."""
+        return math.sqrt(-2 * math.log(self.floor))
+
+    @property
+    def rough(self) -> float:
+        """The overlap of neighbouring nodes below which an axis is refined."""
+        return _gaussian_overlap(self.resolution)
+
+    @property
+    def smooth(self) -> float:
+        """The overlap above which it is coarsened. The factor past 2 is hysteresis."""
+        return _gaussian_overlap(2.3 * self.resolution)
+
+    @property
+    def sharp(self) -> float:
+        """The bend of a log-likelihood between nodes above which the update zooms in."""
+        return 1.5 / self.resolution**2
+
+    @property
+    def widest_blur(self) -> float:
+        """In cells. Wider noise is applied on a coarser grid."""
+        return max(2.0, 2.5 * self.resolution)
+
+    @property
+    def longest_blur(self) -> int:
+        """Nodes on each side."""
+        return math.ceil(self.tail * self.widest_blur)
+
+
+def _gaussian_overlap(nodes_per_std: float) -> float:
+    return math.exp(-1 / (4 * nodes_per_std**2))
+
+
+def floor_for(accuracy: float) -> float:
+    return float(f"{min(max(accuracy**4.5, 1e-11), 1e-5):.0e}")
