@@ -92,6 +92,10 @@ class Engine(ABC):
     def state(self) -> dict[str, Array]:
         """Every word that a later call can depend on, by name. Scratch is left out."""
 
+    def estimated_instructions(self) -> float:
+        """A reference's rough guess at the C's work since `init`, on a Cortex-M4F."""
+        raise NotImplementedError
+
 
 class Design(ABC):
     """A filter with all its sizes and tables fixed."""

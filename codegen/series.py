@@ -1,6 +1,9 @@
 """Steps of data in memory."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
@@ -19,6 +22,14 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.t)
+
+    def rows(self, start: int, stop: int) -> Series:
+        return Series(*(getattr(self, field.name)[start:stop] for field in fields(Series)))
+
+    @staticmethod
+    def joined(pieces: Iterable[Series]) -> Series:
+        columns = zip(*(astuple(piece) for piece in pieces), strict=True)
+        return Series(*map(np.concatenate, columns))
 
     @property
     def present(self) -> Array:

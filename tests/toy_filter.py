@@ -90,6 +90,7 @@ class ToyDesign(Design):
             sensor_correlation=((1, 0), (0, 1)),
             options=Options(),
             source="toy.toml",
+            files=(),
             digest="toy",
         )
 

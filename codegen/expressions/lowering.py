@@ -13,6 +13,16 @@ from yaugen.codegen.expressions.graph import Expr, walk
 from yaugen.codegen.numerics.formats import Format
 
 _WIDEST_RATIO = 2.0**30  # between the coefficients of one sum
+_PRICES = {
+    "negate": 1,
+    "abs": 1,
+    "min": 4,
+    "max": 4,
+    "sign": 6,
+    "floor": 15,
+    "sqrt": 20,
+    "table": 30,
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,12 @@ class Program:
 
     def uses(self, symbol: str) -> bool:
         return symbol in self.symbols
+
+    def price(self) -> int:
+        """Rough instructions for the innermost operations, on a chip with floating point."""
+        innermost = max((op.level for op in self.operations), default=0)
+        kinds = (op.kind for op in self.operations if op.level == innermost and op.args)
+        return sum(_PRICES.get(kind, 50 if kind.isalnum() else 1) for kind in kinds)
 
 
 def unit_near(magnitude: float) -> float:

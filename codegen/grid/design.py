@@ -14,7 +14,7 @@ from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid import kolmogorov, symbols
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.motion import Motion, build_motion, known_motion, lagrange_factors
-from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.roles import Roles, assign_roles
 from yaugen.codegen.grid.sensors import plan_sensor
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.symbols import Lowerer, magnitude
@@ -59,7 +59,7 @@ class GridDesign(Design):
     def __init__(self, model: Model, number_format: Format, sizes: Sizes) -> None:
         self.model, self.format, self.sizes = model, number_format, sizes
         self.roles = roles = assign_roles(model, sizes.axes)
-        _check_fits(model, number_format, sizes, roles.planes)
+        check_fits(model, number_format, sizes.nodes, roles)
         self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
 
         lowerer = Lowerer(model, roles, number_format)
@@ -211,8 +211,8 @@ class GridDesign(Design):
         return text
 
 
-def _check_fits(model: Model, number_format: Format, sizes: Sizes, planes: int) -> None:
-    needed = 2 * planes * sizes.capacity * number_format.info.bits // 8
+def check_fits(model: Model, number_format: Format, nodes: tuple[int, ...], roles: Roles) -> None:
+    needed = 2 * roles.planes * math.prod(nodes) * number_format.info.bits // 8
     if needed > limits.MOST_BYTES:
         raise model.error(
             "filter.nodes",

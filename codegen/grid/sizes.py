@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-FEWEST_NODES = 12
 MOST_BYTES = 64 * 2**20  # of a filter's RAM, and of its tables
 
 NARROW_VARIANCE = 0.45  # in cells; below it, sampling a Gaussian would miss its moments

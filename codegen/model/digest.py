@@ -20,7 +20,7 @@ def content_digest(model: Model) -> str:
             value = (type(value).__name__, *(getattr(value, f.name) for f in fields(value)))
         return f"({','.join(map(describe, value))})" if isinstance(value, tuple) else repr(value)
 
-    return _hash(describe(replace(model, options=Options(), source="", digest="")))
+    return _hash(describe(replace(model, options=Options(), files=(), source="", digest="")))
 
 
 def _hash(text: str) -> str:

@@ -14,7 +14,7 @@ from yaugen.codegen.model.names import declare_names, read_model_name
 from yaugen.codegen.model.options import read_options
 from yaugen.codegen.model.sections import Scope, Section
 from yaugen.codegen.model.syntax import parse_toml
-from yaugen.codegen.model.tables import read_table
+from yaugen.codegen.model.tables import read_table, table_file
 from yaugen.codegen.model.types import Input, Model, Options
 from yaugen.codegen.text.decoding import read_text
 
@@ -22,7 +22,8 @@ from yaugen.codegen.text.decoding import read_text
 def load_model(path: str | os.PathLike[str]) -> Model:
     """The model in a TOML file. A mistake in it raises `YaugenError`."""
     path = Path(path)
-    return parse_model(read_text(path, MAX_FILE_BYTES), str(path), path.parent)
+    model = parse_model(read_text(path, MAX_FILE_BYTES), str(path), path.parent)
+    return replace(model, files=(path, *model.files))
 
 
 def parse_model(text: str, source: str = "<model>", folder: Path | None = None) -> Model:
@@ -51,7 +52,8 @@ def _read_model(root: Section, folder: Path) -> Model:
     name = read_model_name(root)
     declare_names(root)
     dt = _read_constants(root)
-    for table, section in root.child("tables").children().items():
+    tables = root.child("tables").children()
+    for table, section in tables.items():
         root.scope.tables[table] = read_table(table, section, folder)
     inputs, states, sensors = (
         root.child(key).children() for key in ("inputs", "states", "sensors")
@@ -77,6 +79,7 @@ def _read_model(root: Section, folder: Path) -> Model:
         state_correlation=read_correlation(states),
         sensor_correlation=read_correlation(sensors),
         options=read_options(root.child("filter"), list(states), Options()),
+        files=tuple(table_file(table, folder) for table in tables.values() if "file" in table),
         source=root.scope.source,
         digest="",
     )

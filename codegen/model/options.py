@@ -12,7 +12,7 @@ from yaugen.codegen.model.types import Options
 _BOUNDS = {
     "accuracy": (0.001, 1),
     "horizon": (10, 100_000),
-    "nodes": (8, 4096),
+    "nodes": (12, 4096),
     "resolution": (0.25, 64),
     "substeps": (1, 1024),
 }

@@ -32,14 +32,18 @@ def read_table(name: str, section: Section, folder: Path) -> Table:
     return Table(name, *(tuple(value + 0.0 for value in side[::direction]) for side in (x, y)))
 
 
-def _read_columns(section: Section, folder: Path) -> Sequence[Sequence[float]]:
+def table_file(section: Section, folder: Path) -> Path:
     file = section.text("file", '"curve.csv"')
     if not file or not file.isprintable():
         raise section.wrong_type("file", file, 'a path with forward slashes: "data/curve.csv"')
-    names = None
+    return folder / file.replace("\\", "/")
+
+
+def _read_columns(section: Section, folder: Path) -> Sequence[Sequence[float]]:
+    path, names = table_file(section, folder), None
     if "x" in section or "y" in section:
         names = [section.text(key, '"name of a column"') for key in "xy"]
     try:
-        return read_number_columns(folder / file.replace("\\", "/"), names, 2)
+        return read_number_columns(path, names, 2)
     except YaugenError as error:
         raise section.error("file", str(error)) from None

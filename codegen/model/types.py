@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Expr, call, symbol
@@ -90,7 +91,7 @@ class Options:
     method: str = "auto"
     format: str = "f32"
     accuracy: float = 0.05
-    horizon: int = 400  # steps in each simulated run that sizes the filter
+    horizon: int = 500  # steps in each simulated run that sizes the filter
     window: bool | None = None  # a moving window, or a fixed grid over the whole range
     nodes: tuple[int, ...] | None = None  # one count for every axis, or one for each
     resolution: float | None = None  # the fewest window nodes to a standard deviation
@@ -110,6 +111,7 @@ class Model:
     state_correlation: Matrix  # of the states' noises; positive definite, ones on the diagonal
     sensor_correlation: Matrix
     options: Options
+    files: tuple[Path, ...]  # that it was read from, which no output may replace
     source: str  # the file, as messages name it
     digest: str  # of the content, CSV tables included; not of comments, layout or `[filter]`
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from yaugen.codegen.grid import cost
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.reference import queries, start
 from yaugen.codegen.grid.reference.estimate import estimate
@@ -70,6 +71,9 @@ class GridFilter(Engine):
         if self._refuses(state, value):
             return real(0)
         return queries.distribution(self.grid, state).density(real(value))
+
+    def estimated_instructions(self) -> float:
+        return cost.instructions(self.design, self.grid.work, self.grid.books.steps)
 
     def state(self) -> dict[str, Array]:
         g = self.grid

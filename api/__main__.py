@@ -1,0 +1,3 @@
+from yaugen._cli import main
+
+main()

@@ -1,0 +1,135 @@
+"""The command line. Each command imports its work late, so that `--help` answers at once."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from yaugen.codegen.errors import YaugenError
+
+app = typer.Typer(
+    help="Generates C density filters for microcontrollers, and proves them bit for bit.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")]
+Method = Annotated[str | None, typer.Option(help="auto or grid.")]
+Format = Annotated[str | None, typer.Option("--format", help="f32 or f64.")]
+Accuracy = Annotated[
+    float | None, typer.Option(help="Distance from the optimal mean, in its stds. Default: 0.05.")
+]
+Nodes = Annotated[str | None, typer.Option(help="Nodes on each axis, as 64 or 64,32.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME=HEADER", help="The log's header for a model name."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Report in JSON.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"yaugen {version('yaugen')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def generate(
+    model: ModelFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR")] = Path(),
+    method: Method = None,
+    number_format: Format = None,
+    accuracy: Accuracy = None,
+    nodes: Nodes = None,
+    as_json: Json = False,
+) -> None:
+    """Write the filter as DIR/<name>.h and DIR/<name>.c."""
+    from yaugen import _commands
+
+    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    _commands.generate(loaded, output, as_json)
+
+
+@app.command()
+def verify(
+    model: ModelFile,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(help="host (the default), cortex-m4f, cortex-m0 or rv32imc. Repeatable."),
+    ] = None,
+    log: Annotated[Path | None, typer.Option(help="Use this log, not a simulated one.")] = None,
+    source: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Check the .h and .c that are in DIR.")
+    ] = None,
+    column: Columns = None,
+    method: Method = None,
+    number_format: Format = None,
+    accuracy: Accuracy = None,
+    nodes: Nodes = None,
+    as_json: Json = False,
+) -> None:
+    """Compare the C with the Python reference bit for bit, and measure it."""
+    from yaugen import _commands
+
+    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    if not _commands.verify(loaded, target or ["host"], log, source, column or [], as_json):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    model: ModelFile,
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV file, one row a step.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A CSV file.")],
+    engine: Annotated[str, typer.Option(help="c or python.")] = "c",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw the density over time.")
+    ] = None,
+    column: Columns = None,
+    method: Method = None,
+    number_format: Format = None,
+    accuracy: Accuracy = None,
+    nodes: Nodes = None,
+    as_json: Json = False,
+) -> None:
+    """Filter a log."""
+    from yaugen import _commands
+
+    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    _commands.run(loaded, log, output, engine, plot, column or [], as_json)
+
+
+@app.command()
+def simulate(
+    model: ModelFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="LOG", help="A CSV file.")],
+    steps: int = 500,
+    seed: int = 0,
+) -> None:
+    """Write a log drawn from the model, with the true states."""
+    from yaugen import _commands
+
+    _commands.simulate(_commands.load(model), steps, seed, output)
+
+
+def main() -> None:
+    try:
+        app(prog_name="yaugen")
+    except YaugenError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,184 @@
+"""What each command does, once its arguments are parsed."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from yaugen._console import print_json, print_table, show_progress, warn
+from yaugen._filter import Filter, check_engine
+from yaugen._verify import Check, check_target_names, check_targets
+from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.files import atomic_write
+from yaugen.codegen.interface import STATUS_MEANINGS, Status
+from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.simulation import simulate_stream
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.progress import Progress
+from yaugen.codegen.series import Series
+from yaugen.codegen.text.decoding import read_text
+from yaugen.host import running
+from yaugen.host.history import History
+from yaugen.host.logs.reading import read_log
+from yaugen.host.logs.writing import EstimateWriter, tidy_times, write_log
+from yaugen.host.plot import check_image_format
+
+_LARGEST_SOURCE = 256 * 2**20
+
+
+def load(
+    path: Path,
+    method: str | None = None,
+    number_format: str | None = None,
+    accuracy: float | None = None,
+    nodes: str | None = None,
+) -> Model:
+    try:
+        counts = None if nodes is None else [int(count) for count in nodes.split(",")]
+    except ValueError:
+        raise YaugenError(f"--nodes takes counts, as 64 or 64,32, and not '{nodes}'.") from None
+    options = {"method": method, "format": number_format, "accuracy": accuracy, "nodes": counts}
+    return with_options(load_model(path), **options)
+
+
+def _design(model: Model, progress: Progress) -> Filter:
+    made = Filter(model, progress)
+    for note in made.notes:
+        warn(note)
+    return made
+
+
+def _facts(made: Filter) -> dict[str, Any]:
+    names = ("name", "method", "format", "summary", "deviation", "meets_accuracy", "notes")
+    return {name: getattr(made, name) for name in names}
+
+
+def _headline(made: Filter) -> str:
+    return (
+        f"{made.name}: {made.method} in {made.format}. {made.summary}.\n"
+        f"Deviation {made.deviation:.3f} from a much finer filter, on simulated runs."
+    )
+
+
+def _open_log(model: Model, log: Path, columns: list[str], progress: Progress) -> Iterator[Series]:
+    """Reads the first rows at once, so that a mistake in the log shows before any long work."""
+    if wrong := [pair for pair in columns if "=" not in pair]:
+        raise YaugenError(f"--column takes NAME=HEADER, and not '{wrong[0]}'.")
+    headers = {name.strip(): header for name, _, header in (p.partition("=") for p in columns)}
+    chunks = read_log(log, model, columns=headers, warn=warn, progress=progress)
+    if (first := next(chunks, None)) is None:
+        raise YaugenError(f"{log}: the log has no rows.")
+    return chain([first], chunks)
+
+
+def generate(model: Model, folder: Path, as_json: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise YaugenError(f"{folder} is a file. Give a folder for the .h and the .c.")
+    with show_progress() as progress:
+        made = _design(model, progress)
+        files = [str(path) for path in made.generate(folder)]
+    if as_json:
+        print_json(_facts(made) | {"files": files})
+    else:
+        print(f"{_headline(made)}\nWrote {' and '.join(files)}.")
+
+
+def verify(
+    model: Model,
+    targets: list[str],
+    log: Path | None,
+    source: Path | None,
+    columns: list[str],
+    as_json: bool,
+) -> bool:
+    check_target_names(targets)
+    names = (f"{model.name}.h", f"{model.name}.c")
+    on_disk = {name: read_text(source / name, _LARGEST_SOURCE) for name in names} if source else {}
+    with show_progress() as progress:
+        series = Series.joined(_open_log(model, log, columns, progress)) if log else None
+        made = _design(model, progress)
+        checks = check_targets(made._design, on_disk or made._sources, targets, series, progress)
+    matches = all(check.matches for check in checks)
+    if as_json:
+        print_json(_facts(made) | {"matches": matches, "targets": [asdict(c) for c in checks]})
+    else:
+        print(_headline(made))
+        _print_checks(checks)
+    return matches
+
+
+def _print_checks(checks: Iterable[Check]) -> None:
+    def row(check: Check) -> list[str]:
+        figures = (check.steps, check.flash, check.ram, check.stack)
+        counts = (check.mean_instructions, check.max_instructions)
+        cells = ["" if value is None else f"{value:,.0f}" for value in (*figures, *counts)]
+        return [check.target, "same" if check.matches else "DIFFER", *cells]
+
+    headers = ["target", "bits", "steps", "flash", "RAM", "stack", "instructions", "largest"]
+    print_table(headers, map(row, checks))
+    for check in checks:
+        if check.problem:
+            print(f"{check.target}: {check.problem}")
+
+
+def run(
+    model: Model,
+    log: Path,
+    output: Path,
+    engine_name: str,
+    plot: Path | None,
+    columns: list[str],
+    as_json: bool,
+) -> None:
+    check_engine(engine_name)
+    image_format = plot.suffix.lstrip(".").lower() or "png" if plot else "png"
+    check_image_format(image_format)
+    if plot and plot.resolve() == output.resolve():
+        raise YaugenError(f"The estimates and the plot cannot both go to {output}.")
+    inputs = [log, *model.files]
+    flagged: Counter[Status] = Counter()
+    rows = 0
+    with ExitStack() as stack:
+        progress = stack.enter_context(show_progress())
+        chunks = _open_log(model, log, columns, progress)
+        file = stack.enter_context(atomic_write(output, inputs=inputs))
+        image = plot and stack.enter_context(atomic_write(plot, inputs=inputs, binary=True))
+        made = _design(model, progress)
+        engine, writer = made._engine(engine_name), EstimateWriter(file, model)
+        history = History(made._design, engine)
+        for series in chunks:
+            results, statuses = (
+                history.run(series) if image else running.run(made._design, engine, series)
+            )
+            writer.write(series.t, results, statuses)
+            rows += len(series)
+            flagged.update({bit: np.count_nonzero(statuses & bit.value) for bit in Status})
+        if image:
+            history.plot(image, image_format)
+
+    counts = {bit: int(count) for bit, count in flagged.items() if count}
+    for bit, count in counts.items():
+        warn(f"{bit.name} in {count:,} of {rows:,} rows: {STATUS_MEANINGS[bit]}.")
+    evidence = float(results["log_likelihood"][-1])
+    if as_json:
+        named = {bit.name: count for bit, count in counts.items()}
+        print_json(_facts(made) | {"rows": rows, "log_likelihood": evidence, "statuses": named})
+        return
+    last = zip(made.states, results["mean"][-1], results["std"][-1], strict=True)
+    print(
+        f"Wrote {rows:,} rows to {output}. Log-likelihood {evidence:.2f}. At the end: "
+        + ", ".join(f"{name} = {mean:.7g} +- {std:.3g}" for name, mean, std in last),
+        file=sys.stdout if output.is_file() and not output.is_symlink() else sys.stderr,
+    )
+
+
+def simulate(model: Model, steps: int, seed: int, output: Path) -> None:
+    with show_progress() as progress, atomic_write(output, inputs=model.files) as file:
+        chunks = simulate_stream(model, steps, seed, progress)
+        write_log(file, model, (replace(series, t=tidy_times(series.t)) for series in chunks))

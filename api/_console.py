@@ -1,0 +1,64 @@
+"""What the commands print. Reports go to standard output, and all else to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import rich.progress
+from rich.console import Console
+from rich.table import Table
+
+from yaugen.codegen.progress import Progress
+
+_PATIENCE = 5.0  # seconds between lines of progress where there is no terminal
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def print_json(report: object) -> None:
+    print(json.dumps(report, indent=2))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for column, header in enumerate(headers):
+        table.add_column(header, justify="right" if column else "left")
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def show_progress() -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield _occasional_lines()
+        return
+    columns = (
+        rich.progress.SpinnerColumn(),
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.TextColumn("{task.fields[share]}"),
+        rich.progress.TimeElapsedColumn(),
+    )
+    with rich.progress.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("", total=None, share="")
+        yield lambda activity, done: display.update(task, description=activity, share=_share(done))
+
+
+def _share(fraction: float | None) -> str:
+    return "" if fraction is None else f"{fraction:.0%}"
+
+
+def _occasional_lines() -> Progress:
+    due = time.monotonic() + _PATIENCE
+
+    def report(activity: str, fraction: float | None) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _PATIENCE
+            print(f"{activity} {_share(fraction)}".rstrip(), file=sys.stderr)
+
+    return report

@@ -1,0 +1,114 @@
+"""A designed filter: its C, its runs and its proof."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from yaugen._results import Estimates, FilePath, estimates_from
+from yaugen._tracker import Tracker
+from yaugen._verify import Check, check_targets
+from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.files import write_all
+from yaugen.codegen.interface import Engine
+from yaugen.codegen.methods import design_filter
+from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.progress import Progress, silent
+from yaugen.codegen.rendering import render_sources
+from yaugen.host.compiled import CompiledFilter
+from yaugen.host.logs.arrays import series_from_arrays
+from yaugen.host.running import run
+
+ENGINES = ("c", "python")
+
+
+def design(
+    model: FilePath,
+    *,
+    method: str | None = None,
+    format: str | None = None,
+    accuracy: float | None = None,
+    nodes: int | Sequence[int] | None = None,
+    progress: Progress | None = None,
+) -> Filter:
+    """Sizes a filter for a model file. The arguments override its `[filter]` table."""
+    options = {"method": method, "format": format, "accuracy": accuracy, "nodes": nodes}
+    made = Filter(with_options(load_model(model), **options), progress or silent)
+    for note in made.notes:
+        warnings.warn(note, stacklevel=2)
+    return made
+
+
+def check_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise YaugenError(f"There is no engine '{engine}'. {did_you_mean(engine, ENGINES)}")
+
+
+class Filter:
+    """Get one from `design`."""
+
+    def __init__(self, model: Model, progress: Progress) -> None:
+        self._design, self._choice = design_filter(model, progress)
+        self._progress = progress
+        score, asked = self._choice.score, model.options.accuracy
+        self.name = model.name
+        self.method = self._design.method
+        self.format = self._design.format.name
+        self.summary = self._design.summary()
+        self.states = tuple(state.name for state in model.states)
+        self.deviation = score.deviation
+        self.meets_accuracy = score.worst <= asked
+        self.notes = self._choice.notes
+        if not self.meets_accuracy:
+            self.notes += (
+                f"The accuracy {asked:g} was not reached: the deviation is {score.deviation:.3g}, "
+                f"the error of the std {score.spread:.3g} and that of the log-likelihood "
+                f"{score.evidence:.3g} a step. Give larger sizes, the format f64, narrower "
+                "ranges or priors, or ask for less.",
+            )
+
+    def __repr__(self) -> str:
+        return f"<yaugen.Filter {self.name}: {self.method} in {self.format}. {self.summary}>"
+
+    @cached_property
+    def _sources(self) -> dict[str, str]:
+        return render_sources(self._design)
+
+    def generate(self, folder: FilePath) -> list[Path]:
+        """Writes `<name>.h` and `<name>.c`, and returns their paths."""
+        files = {Path(folder) / name: text for name, text in self._sources.items()}
+        write_all(files, inputs=self._design.model.files)
+        return list(files)
+
+    def _engine(self, engine: str) -> Engine:
+        check_engine(engine)
+        if engine == "python":
+            return self._design.reference()
+        self._progress("Compiling for the host", None)
+        return CompiledFilter(self._design, self._sources)
+
+    def run(
+        self, readings: Any, inputs: Any = None, *, t: Any = None, engine: str = "c"
+    ) -> Estimates:
+        """Filters a whole log: arrays with a row for each step, or mappings of named columns."""
+        series = series_from_arrays(self._design.model, readings, inputs, t, warn=warnings.warn)
+        results, status = run(self._design, self._engine(engine), series)
+        return estimates_from(self.states, series.t, results, status)
+
+    def start(self, *, engine: str = "c") -> Tracker:
+        """A filter at its prior, to be driven one call at a time."""
+        return Tracker(self._design, self._engine(engine))
+
+    def verify(
+        self, targets: str | Sequence[str] = ("host",), readings: Any = None, inputs: Any = None
+    ) -> list[Check]:
+        """Compares the C with the reference on each target, on your log or a simulated one."""
+        series = None
+        if readings is not None:
+            series = series_from_arrays(self._design.model, readings, inputs, warn=warnings.warn)
+        names = [targets] if isinstance(targets, str) else targets
+        return check_targets(self._design, self._sources, names, series, self._progress)

@@ -1,0 +1,46 @@
+"""A rough price of the reference's work, in Cortex-M4F instructions. It ranks candidates."""
+
+from collections.abc import Mapping
+
+from yaugen.codegen.grid.design import GridDesign
+
+_A_STEP = {False: 350, True: 900}  # by whether there is a window
+_A_NODE = {
+    "coarsen": 14,
+    "crop": 9,
+    "linear": 30,
+    "moments": 14,
+    "move": 70,
+    "overlap": 8,
+    "plane": 6,
+    "product": 14,
+    "refine": 190,
+    "settle": 12,
+    "sum": 4,
+    "tap": 6,
+    "weight": 20,
+}
+
+
+def instructions(design: GridDesign, work: Mapping[str, int], steps: int) -> float:
+    prices = dict(_A_NODE)
+    if design.motion and design.motion.nodes:
+        prices["move"] += 2 * design.motion.nodes.price()
+    if design.motion and design.motion.linear:
+        prices["linear"] += design.motion.linear.price()
+    for index, plan in enumerate(design.sensors):
+        prices[f"fit{index}"] = 15 + plan.likelihood.price()
+        prices[f"absorb{index}"] = 25 + plan.absorb.price() if plan.absorb else 0
+    fixed = steps * _A_STEP[design.sizes.window] * len(design.axes)
+    return fixed + sum(prices[kind] * count for kind, count in work.items())
+
+
+def reference_seconds(
+    design: GridDesign, work: Mapping[str, int], steps: int
+) -> tuple[float, float]:
+    """Roughly what NumPy spends on calls, and on nodes. Sizing budgets by it, not by a clock."""
+    passes = 1.0 + 0.6 * len(design.sensors) + 0.8 * len(design.axes)
+    if design.motion:
+        scattered = sum(axis.scattered for axis in design.motion.axes)
+        passes += design.sizes.substeps * (1.8 * scattered + 0.6 * len(design.roles.linear) + 0.5)
+    return 1.2e-4 * passes * steps, 1.2e-9 * instructions(design, work, 0)

@@ -1,0 +1,26 @@
+"""The `grid` method, as `yaugen.codegen.methods` sees it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from yaugen.codegen.grid.design import GridDesign, check_fits
+from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.search import Search
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.progress import Progress
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
+    check_fits(model, number_format, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
+    found = Search(model, number_format, build_yardstick(model, progress), progress).best()
+    return Choice("grid", asdict(found.sizes), found.score)
+
+
+def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GridDesign:
+    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in sizes.items()}
+    return GridDesign(model, number_format, Sizes(**fields))

@@ -1,0 +1,157 @@
+"""Finds the cheapest grid that meets the accuracy asked, by trying sizes on simulated runs."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from yaugen.codegen.grid import kolmogorov
+from yaugen.codegen.grid.design import GridDesign
+from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.yardstick import Yardstick
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.progress import Progress
+from yaugen.codegen.trials import Score, measure
+
+MARGIN = 0.75  # of the accuracy asked, since other runs will differ from these
+_RESOLUTIONS = (0.6, 0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
+_FEWEST_NODES = 12
+
+
+@dataclass(frozen=True)
+class Candidate:
+    sizes: Sizes
+    score: Score
+    passes: bool
+
+
+class Search:
+    def __init__(
+        self, model: Model, number_format: Format, yardstick: Yardstick, progress: Progress
+    ) -> None:
+        self.model, self.format, self.yardstick = model, number_format, yardstick
+        self.progress = progress
+        self.roles = assign_roles(model, yardstick.base.axes)
+        self.rank = len(self.roles.axes)
+        self.nodes = self._given_nodes()
+        self.target = MARGIN * model.options.accuracy
+
+    def best(self) -> Candidate:
+        options = self.model.options
+        obstacle = kolmogorov.obstacle(self.model, self.roles)
+        most = kolmogorov.MOST_NODES.get(self.rank, 0)
+        if not obstacle and self.nodes and max(self.nodes) > most:
+            obstacle = f"it would have more than {most} nodes on an axis"
+        if options.window is False and obstacle:
+            raise self.model.error(
+                "filter.window", f"a fixed grid cannot hold this model: {obstacle}. Drop the key."
+            )
+        wants_window = options.window or (options.window is None and options.resolution)
+        fixed = None if obstacle or wants_window else self._fixed()
+        if fixed and (options.window is False or self._beats_any_window(fixed)):
+            return self._in_full(fixed)
+        found = [self._window(), *([fixed] if fixed else [])]
+        if passing := [candidate for candidate in found if candidate.passes]:
+            return min(passing, key=lambda candidate: candidate.score.instructions)
+        return min(map(self._in_full, found), key=lambda candidate: candidate.score.worst)
+
+    def _given_nodes(self) -> tuple[int, ...] | None:
+        nodes = self.model.options.nodes
+        if nodes and len(nodes) not in (1, self.rank):
+            names = ", ".join(state.name for state in self.roles.axes)
+            raise self.model.error(
+                "filter.nodes", f"give one count, or one for each axis. The axes are: {names}."
+            )
+        return nodes * (self.rank // len(nodes)) if nodes else None
+
+    def _try(self, sizes: Sizes, give_up: float | None = None) -> Candidate:
+        design = GridDesign(self.model, self.format, sizes)
+        self.progress(f"Trying: {design.summary()}", None)
+        score = measure(design, self.yardstick.trials, give_up or self.target)
+        return Candidate(sizes, score, score.worst <= self.target)
+
+    def _in_full(self, candidate: Candidate) -> Candidate:
+        """With the score over every trial, for one that was given up on."""
+        return candidate if candidate.passes else self._try(candidate.sizes, math.inf)
+
+    def _climb(self, ladder: Sequence[Sizes], start: int) -> Candidate:
+        """The lowest rung that passes, looking from `start`; or else the top one."""
+        rung = min(start, len(ladder) - 1)
+        found = self._try(ladder[rung])
+        if found.passes:
+            return self._lowest(ladder[:rung], found, lambda count: count - 1)
+        while not found.passes and rung < len(ladder) - 1:
+            rung = min(rung + (2 if found.score.worst > 2 * self.target else 1), len(ladder) - 1)
+            found = self._try(ladder[rung])
+        return found
+
+    def _lowest(
+        self, ladder: Sequence[Sizes], found: Candidate, pick: Callable[[int], int]
+    ) -> Candidate:
+        """Searches the rungs below one that passes."""
+        while ladder:
+            rung = pick(len(ladder))
+            if (tried := self._try(ladder[rung])).passes:
+                ladder, found = ladder[:rung], tried
+            else:
+                ladder = ladder[rung + 1 :]
+        return found
+
+    def _stds(self) -> np.ndarray:
+        """The optimal std of each axis at each step, in spans."""
+        stds = np.vstack([trial.best["std"] for trial in self.yardstick.trials])
+        return np.column_stack(
+            [stds[:, self.model.states.index(s)] / s.span for s in self.roles.axes]
+        )
+
+    def _fixed(self) -> Candidate | None:
+        base = replace(self.yardstick.base, window=False, substeps=1, order=4, points=3)
+        if self.nodes:
+            return self._try(replace(base, nodes=self.nodes))
+        most = kolmogorov.MOST_NODES[self.rank]
+        guess = 0.6 / np.maximum(np.quantile(self._stds(), 0.05, axis=0), 1e-9)
+        if guess.max() > most and self.model.options.window is None:
+            return None
+        guess = np.minimum(guess, most)
+        scaled = (np.ceil(guess * 1.15**power).clip(_FEWEST_NODES, most) for power in range(-2, 9))
+        counts = dict.fromkeys(tuple(int(count) for count in nodes) for nodes in scaled)
+        return self._climb([replace(base, nodes=nodes) for nodes in counts], 2)
+
+    def _beats_any_window(self, fixed: Candidate) -> bool:
+        """A window needs about a node for each std, and more work for each node."""
+        per_std = np.median(self._stds(), axis=0) * fixed.sizes.nodes
+        return fixed.passes and bool(np.prod(per_std) < 2.2**self.rank)
+
+    def _window(self) -> Candidate:
+        stick, options = self.yardstick, self.model.options
+        finest = 1.0 if self.rank > 3 else 1.2 if self.rank > 2 else 2.1 if self.rank > 1 else 4.0
+        resolutions = [r for r in _RESOLUTIONS if r <= finest]
+        if options.resolution:
+            resolutions = [options.resolution]
+        taps = 6 if self.rank < 3 else 4
+        ladder = [replace(stick.sized(r, self.nodes), taps=taps) for r in resolutions]
+        found = self._climb(ladder, 2)
+        if found.passes and found.sizes.points > 3:
+            fewer = self._try(replace(found.sizes, points=3))
+            found = fewer if fewer.passes else found
+        if self.nodes or not found.passes:
+            return found
+        return self._lowest(self._capacities(found.sizes), found, lambda count: (count - 1) // 3)
+
+    def _capacities(self, ample: Sizes) -> list[Sizes]:
+        """From the least room that lets a Gaussian zoom, up to the ample room."""
+        least = 4 * ample.tail * ample.resolution + 7
+        ratio = 2 ** (1 / 2 if self.rank == 1 else 1 / 4)
+        counts = []
+        while least * ratio ** len(counts) < ample.nodes[0] / ratio**0.5:
+            counts.append(_snug(least * ratio ** len(counts)))
+        return [replace(ample, nodes=(count,) * self.rank) for count in dict.fromkeys(counts)]
+
+
+def _snug(nodes: float) -> int:
+    """The next count of which the whole range, at some zoom, leaves no node unused."""
+    step = 2 ** max(int(nodes - 3).bit_length() - 3, 0)
+    return math.ceil((nodes - 3) / step) * step + 3

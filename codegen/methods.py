@@ -1,0 +1,73 @@
+"""The methods, and the way from a model to a design of the right size."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from yaugen.codegen.cache import cached_bytes
+from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.interface import Design
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format, format_named
+from yaugen.codegen.progress import Progress, silent
+from yaugen.codegen.trials import Score
+
+AUTO = "auto"
+_MODULES = {"grid": "yaugen.codegen.grid.method"}
+METHODS = (AUTO, *_MODULES)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What sizing decided. It is plain data, so that it can be cached."""
+
+    method: str
+    sizes: dict[str, Any]
+    score: Score
+    notes: tuple[str, ...] = ()  # what the user should know, a sentence or two each
+
+
+class Method(Protocol):
+    """A method's `method` module."""
+
+    def choose(self, model: Model, number_format: Format, progress: Progress) -> Choice:
+        """The smallest sizes that meet the model's options. Refuses a model that it cannot take."""
+
+    def build(self, model: Model, number_format: Format, sizes: dict[str, Any]) -> Design: ...
+
+
+def method_named(name: str) -> Method:
+    if name not in _MODULES:
+        raise YaugenError(f"There is no method '{name}'. {did_you_mean(name, METHODS)}")
+    return cast(Method, importlib.import_module(_MODULES[name]))
+
+
+def design_filter(model: Model, progress: Progress = silent) -> tuple[Design, Choice]:
+    number_format = format_named(model.options.format)
+    method = method_named("grid" if model.options.method == AUTO else model.options.method)
+
+    def choose() -> bytes:
+        return json.dumps(asdict(method.choose(model, number_format, progress))).encode()
+
+    key = [_generator_digest(), model.digest, repr(model.options)]
+    stored = json.loads(cached_bytes("designs", key, choose))
+    choice = Choice(
+        stored["method"], stored["sizes"], Score(**stored["score"]), tuple(stored["notes"])
+    )
+    progress("Solving the off-line equations", None)
+    return method_named(choice.method).build(model, number_format, choice.sizes), choice
+
+
+@cache
+def _generator_digest() -> str:
+    """Of this package's source, so that a changed generator never reuses an old choice."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
