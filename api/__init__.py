@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from yaugen._results import Estimates, Log, simulate
     from yaugen._tracker import Tracker
     from yaugen.codegen.errors import YaugenError
-    from yaugen.codegen.interface import Status
+    from yaugen.codegen.status import Status
 
 __all__ = ["Estimates", "Filter", "Log", "Status", "Tracker", "YaugenError", "design", "simulate"]
 
@@ -23,7 +23,7 @@ _HOMES = {
     "Estimates": "_results",
     "Filter": "_filter",
     "Log": "_results",
-    "Status": "codegen.interface",
+    "Status": "codegen.status",
     "Tracker": "_tracker",
     "YaugenError": "codegen.errors",
     "design": "_filter",

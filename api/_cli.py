@@ -23,7 +23,10 @@ Format = Annotated[str | None, typer.Option("--format", help="f32 or f64.")]
 Accuracy = Annotated[
     float | None, typer.Option(help="Distance from the optimal mean, in its stds. Default: 0.05.")
 ]
-Nodes = Annotated[str | None, typer.Option(help="Nodes on each axis, as 64 or 64,32.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any key of [filter], as in nodes=64,32."),
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="NAME=HEADER", help="The log's header for a model name."),
@@ -55,13 +58,13 @@ def generate(
     method: Method = None,
     number_format: Format = None,
     accuracy: Accuracy = None,
-    nodes: Nodes = None,
+    settings: Settings = None,
     as_json: Json = False,
 ) -> None:
     """Write the filter as DIR/<name>.h and DIR/<name>.c."""
     from yaugen import _commands
 
-    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    loaded = _commands.load(model, method, number_format, accuracy, settings)
     _commands.generate(loaded, output, as_json)
 
 
@@ -80,13 +83,13 @@ def verify(
     method: Method = None,
     number_format: Format = None,
     accuracy: Accuracy = None,
-    nodes: Nodes = None,
+    settings: Settings = None,
     as_json: Json = False,
 ) -> None:
     """Compare the C with the Python reference bit for bit, and measure it."""
     from yaugen import _commands
 
-    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    loaded = _commands.load(model, method, number_format, accuracy, settings)
     if not _commands.verify(loaded, target or ["host"], log, source, column or [], as_json):
         raise typer.Exit(1)
 
@@ -104,13 +107,13 @@ def run(
     method: Method = None,
     number_format: Format = None,
     accuracy: Accuracy = None,
-    nodes: Nodes = None,
+    settings: Settings = None,
     as_json: Json = False,
 ) -> None:
     """Filter a log."""
     from yaugen import _commands
 
-    loaded = _commands.load(model, method, number_format, accuracy, nodes)
+    loaded = _commands.load(model, method, number_format, accuracy, settings)
     _commands.run(loaded, log, output, engine, plot, column or [], as_json)
 
 

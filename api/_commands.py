@@ -16,12 +16,12 @@ from yaugen._filter import Filter, check_engine
 from yaugen._verify import Check, check_target_names, check_targets
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.files import atomic_write
-from yaugen.codegen.interface import STATUS_MEANINGS, Status
 from yaugen.codegen.model.loading import load_model, with_options
 from yaugen.codegen.model.simulation import simulate_stream
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
+from yaugen.codegen.status import STATUS_MEANINGS, Status
 from yaugen.codegen.text.decoding import read_text
 from yaugen.host import running
 from yaugen.host.history import History
@@ -30,6 +30,7 @@ from yaugen.host.logs.writing import EstimateWriter, tidy_times, write_log
 from yaugen.host.plot import check_image_format
 
 _LARGEST_SOURCE = 256 * 2**20
+_BOOLEANS = {"true": True, "false": False}
 
 
 def load(
@@ -37,14 +38,19 @@ def load(
     method: str | None = None,
     number_format: str | None = None,
     accuracy: float | None = None,
-    nodes: str | None = None,
+    settings: list[str] | None = None,
 ) -> Model:
-    try:
-        counts = None if nodes is None else [int(count) for count in nodes.split(",")]
-    except ValueError:
-        raise YaugenError(f"--nodes takes counts, as 64 or 64,32, and not '{nodes}'.") from None
-    options = {"method": method, "format": number_format, "accuracy": accuracy, "nodes": counts}
+    options: dict[str, object] = {"method": method, "format": number_format, "accuracy": accuracy}
+    for key, text in _pairs(settings or [], "--set", "KEY=VALUE").items():
+        values = [_BOOLEANS.get(item.strip(), item.strip()) for item in text.split(",")]
+        options[key] = values if len(values) > 1 else values[0]
     return with_options(load_model(path), **options)
+
+
+def _pairs(arguments: list[str], flag: str, form: str) -> dict[str, str]:
+    if wrong := [pair for pair in arguments if "=" not in pair]:
+        raise YaugenError(f"{flag} takes {form}, and not '{wrong[0]}'.")
+    return {key.strip(): value for key, _, value in (pair.partition("=") for pair in arguments)}
 
 
 def _design(model: Model, progress: Progress) -> Filter:
@@ -68,9 +74,7 @@ def _headline(made: Filter) -> str:
 
 def _open_log(model: Model, log: Path, columns: list[str], progress: Progress) -> Iterator[Series]:
     """Reads the first rows at once, so that a mistake in the log shows before any long work."""
-    if wrong := [pair for pair in columns if "=" not in pair]:
-        raise YaugenError(f"--column takes NAME=HEADER, and not '{wrong[0]}'.")
-    headers = {name.strip(): header for name, _, header in (p.partition("=") for p in columns)}
+    headers = _pairs(columns, "--column", "NAME=HEADER")
     chunks = read_log(log, model, columns=headers, warn=warn, progress=progress)
     if (first := next(chunks, None)) is None:
         raise YaugenError(f"{log}: the log has no rows.")

@@ -26,17 +26,8 @@ from yaugen.host.running import run
 ENGINES = ("c", "python")
 
 
-def design(
-    model: FilePath,
-    *,
-    method: str | None = None,
-    format: str | None = None,
-    accuracy: float | None = None,
-    nodes: int | Sequence[int] | None = None,
-    progress: Progress | None = None,
-) -> Filter:
-    """Sizes a filter for a model file. The arguments override its `[filter]` table."""
-    options = {"method": method, "format": format, "accuracy": accuracy, "nodes": nodes}
+def design(model: FilePath, *, progress: Progress | None = None, **options: object) -> Filter:
+    """Sizes a filter for a model file. Options such as `accuracy=0.1` override its `[filter]`."""
     made = Filter(with_options(load_model(model), **options), progress or silent)
     for note in made.notes:
         warnings.warn(note, stacklevel=2)

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from numpy.typing import ArrayLike
 import numpy as np
+from numpy.typing import ArrayLike
 
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.model import simulation

@@ -9,8 +9,9 @@ import numpy as np
 
 from yaugen._results import Estimates, estimates_from, index_of
 from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine, Status
+from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.status import Status
 from yaugen.host.running import in_format
 
 Values = Mapping[str, float | None] | Sequence[float | None] | Array | float | None

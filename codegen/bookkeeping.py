@@ -13,9 +13,10 @@ import numpy as np
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.expressions.lowering import Variable
 from yaugen.codegen.expressions.rewriting import Clocks
-from yaugen.codegen.interface import Member, Status
+from yaugen.codegen.interface import Member
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array, Format, Real
+from yaugen.codegen.status import Status
 
 _WRAP = 2**64
 

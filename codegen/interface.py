@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,32 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.gating import Gate, gates_of
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array, Format, Real
-
-
-class Status(enum.IntFlag):
-    """What happened in a call. The C has the same bits."""
-
-    OK = 0
-    BAD_READING = 1
-    BAD_INPUT = 2
-    REJECTED = 4
-    LOST = 8
-    EDGE = 16
-    COARSE = 32
-    BAD_ARGUMENT = 64
-
-
-STATUS_MEANINGS = {
-    Status.BAD_READING: "a reading was NaN or infinite, and was skipped",
-    Status.BAD_INPUT: "an input was not finite (last one held) or out of range (clamped)",
-    Status.REJECTED: "a reading was outside its gate, and was skipped",
-    Status.LOST: "readings keep disagreeing with the estimate",
-    Status.EDGE: "mass is piled at the edge of a range",
-    Status.COARSE: "the density is narrower than the nodes can resolve",
-    Status.BAD_ARGUMENT: "the call was refused, and changed nothing",
-}
 
 
 @dataclass(frozen=True)
@@ -101,6 +77,7 @@ class Design(ABC):
     """A filter with all its sizes and tables fixed."""
 
     method: str
+    template: str  # the method's part of the C file: see templates/body.c.j2 for the rest
     model: Model
     format: Format
 
@@ -127,6 +104,10 @@ class Design(ABC):
     @abstractmethod
     def summary(self) -> str:
         """The sizes, in a phrase."""
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        return gates_of(self.model)
 
     @cached_property
     def struct_type(self) -> np.dtype[np.void]:

@@ -19,7 +19,16 @@ from yaugen.codegen.progress import Progress, silent
 from yaugen.codegen.trials import Score
 
 AUTO = "auto"
-_MODULES = {"grid": "yaugen.codegen.grid.method"}
+_MODULES = {
+    "grid": "grid.method",
+    "legendre": "spectral.legendre",
+    "hermite": "spectral.hermite",
+    "direct": "direct.method",
+    "ekf": "gaussian.ekf",
+    "ukf": "gaussian.ukf",
+    "gsf": "gaussian.gsf",
+    "particle": "particle.method",
+}
 METHODS = (AUTO, *_MODULES)
 
 
@@ -45,7 +54,7 @@ class Method(Protocol):
 def method_named(name: str) -> Method:
     if name not in _MODULES:
         raise YaugenError(f"There is no method '{name}'. {did_you_mean(name, METHODS)}")
-    return cast(Method, importlib.import_module(_MODULES[name]))
+    return cast(Method, importlib.import_module(f"yaugen.codegen.{_MODULES[name]}"))
 
 
 def design_filter(model: Model, progress: Progress = silent) -> tuple[Design, Choice]:

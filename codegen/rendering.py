@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from yaugen import templates
-from yaugen.codegen import bookkeeping, selftest
+from yaugen.codegen import bookkeeping, gating, selftest
 from yaugen.codegen.expressions.graph import FUNCTIONS, TIME
 from yaugen.codegen.expressions.printing import statements
 from yaugen.codegen.expressions.rewriting import Clocks
 from yaugen.codegen.expressions.tables import lookup
-from yaugen.codegen.interface import STATUS_MEANINGS, Design
+from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.elementary import render_functions
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.status import STATUS_MEANINGS
 
 
 class _Needs:
@@ -77,6 +78,7 @@ def render_sources(design: Design) -> dict[str, str]:
         "initial_inputs": bookkeeping.initial_inputs(model),
         "time_symbol": TIME,
         "turn_symbol": Clocks.symbol_name,
+        "gating": gating,
         "selftest": selftest,
         "vectors": selftest.build_selftest(design),
     }

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,19 +15,22 @@ from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.series import Series
+from yaugen.codegen.status import Status
 
 SHORT_STEPS = 40
 _SHORT_RUNS, _LONG_RUNS = 16, 8
 _OVERSAMPLING = 5
+_START_UP_SHARE = 0.25
+MARGIN = 0.75  # of the accuracy asked, which a design must meet here since other runs will differ
 
 
 @dataclass(frozen=True)
 class Score:
-    """Distances from the finer filter. The worse of start-up and long runs counts."""
+    """Distances from the finer filter. Start-up counts for a quarter."""
 
     deviation: float  # rms error of the mean, in the finer filter's stds, for the worst state
     spread: float  # the same for the std
-    evidence: float  # the largest error of a run's log-likelihood, per step
+    evidence: float  # the error of a run's log-likelihood, per step
     instructions: float  # a rough estimate for a step on a Cortex-M4F
     steps: int
 
@@ -40,6 +44,7 @@ class Score:
 class Trial:
     series: Series
     best: Array  # the finer filter's result at each step
+    status: Array  # and its status
     start_up: bool  # a short run, which shows how the filter copes with the prior
 
 
@@ -70,46 +75,60 @@ class Runs:
         return [runs[ranked[rank]] for rank in order]
 
 
-def results_of(design: Design, engine: Engine, series: Series) -> Iterator[Array]:
+def steps_of(design: Design, engine: Engine, series: Series) -> Iterator[tuple[int, Array]]:
+    """The status and the result of each step."""
     with np.errstate(over="ignore"):
         inputs, readings = (a.astype(design.format.real) for a in (series.inputs, series.readings))
     for row, present in enumerate(series.present.tolist()):
-        yield engine.step(inputs[row], readings[row], present)[1]
+        yield engine.step(inputs[row], readings[row], present)
+
+
+def trial_of(series: Series, steps: Iterable[tuple[int, Array]], start_up: bool) -> Trial:
+    """From the finer filter's steps, which may end before the series does."""
+    status, best = map(np.array, zip(*steps, strict=True))
+    return Trial(series.rows(0, len(best)), best, status, start_up)
 
 
 def measure(design: Design, trials: Sequence[Trial], give_up: float = math.inf) -> Score:
     """Stops early, with a score past `give_up`, once the rest cannot bring it back."""
-    states = len(design.model.states)
-    squares, rows = np.zeros((2, 2, states)), np.zeros((2, 1, 1))
+    rows = Counter[bool]()
     for trial in trials:
-        rows[int(trial.start_up)] += len(trial.series)
+        rows[trial.start_up] += len(trial.series)
+    shares = {True: _START_UP_SHARE, False: 1 - _START_UP_SHARE}
+    whole = sum(shares[kind] for kind in rows)
+    squares = np.zeros((2, len(design.model.states)))
     evidence = instructions = 0.0
     steps = costed = 0
     for trial in trials:
         engine = design.reference()
-        got = np.array(list(results_of(design, engine, trial.series)))
-        squares[int(trial.start_up)] += (errors(design.model, got, trial.best) ** 2).sum(axis=1)
+        got = np.array([result for _, result in steps_of(design, engine, trial.series)])
+        weight = shares[trial.start_up] / whole / rows[trial.start_up]
+        squares += weight * (errors(design.model, got, trial) ** 2).sum(axis=1)
         miss = float(got["log_likelihood"][-1]) - float(trial.best["log_likelihood"][-1])
-        evidence = max(evidence, abs(miss) / len(got))
+        evidence += weight * abs(miss)
         steps += len(got)
-        if not trial.start_up or not rows[0]:
+        if not trial.start_up or not rows[False]:
             instructions += engine.estimated_instructions()
             costed += len(got)
-        deviation, spread = np.sqrt(squares / np.maximum(rows, 1)).max(axis=(0, 2)).tolist()
+        deviation, spread = np.sqrt(squares).max(axis=1).tolist()
         score = Score(deviation, spread, evidence, instructions / max(costed, 1), steps)
-        if score.worst > give_up:
+        if not score.worst <= give_up:
             break
     return score
 
 
-def errors(model: Model, got: Array, best: Array) -> Array:
-    """Of mean and std, by step and state, in units of the best filter's std."""
+def errors(model: Model, got: Array, trial: Trial) -> Array:
+    """Of mean and std, by step and state, in units of the finer filter's std."""
+    best = trial.best
     spans = np.array([state.span for state in model.states])
     periodic = np.array([state.periodic for state in model.states])
     error = got["mean"].astype(float) - best["mean"]
-    error = np.where(periodic, error - spans * np.round(error / spans), error)
-    # A state that is known, or pinned to an edge, has no std to measure by.
-    typical = np.median(best["std"], axis=0)
+    # An angle that is spread round the whole circle has no mean to get right.
+    focus = np.clip(2 - 2 * best["std"] / (spans / 12**0.5), 0, 1)
+    error = np.where(periodic, focus * (error - spans * np.round(error / spans)), error)
+    # A state that is known, or pinned to an edge, has no std of its own to measure by.
     scale = np.where(best["std"] > 1e-7 * spans, best["std"], 1e-3 * spans)
-    scale = np.maximum(scale, 0.01 * typical)
+    at_edge = trial.status & Status.EDGE.value != 0
+    usual = np.median(scale[~at_edge], axis=0) if (~at_edge).any() else 1e-3 * spans
+    scale = np.where(at_edge[:, None], np.maximum(scale, usual), scale)
     return np.array([error / scale, (got["std"] - best["std"]) / scale])

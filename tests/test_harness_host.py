@@ -6,8 +6,8 @@ import pytest
 from toy_filter import ToyDesign, toy_series, toy_sources
 
 from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Status
 from yaugen.codegen.numerics.formats import F32, F64
+from yaugen.codegen.status import Status
 from yaugen.host import compiler
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults

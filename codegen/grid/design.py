@@ -55,6 +55,7 @@ class Start:
 
 class GridDesign(Design):
     method = "grid"
+    template = "grid/filter.c.j2"
 
     def __init__(self, model: Model, number_format: Format, sizes: Sizes) -> None:
         self.model, self.format, self.sizes = model, number_format, sizes
@@ -86,7 +87,6 @@ class GridDesign(Design):
         self.uncertain_indices = [model.states.index(s) for s in (*roles.axes, *roles.linear)]
         pairs = ((i, j) for i in range(len(self.uncertain_indices)) for j in range(i + 1))
         self.joint_pairs = [(i, j) for i, j in pairs if i != j or i >= len(self.axes)]
-        self.bisections = number_format.info.nmant + 8
 
     def _axis(self, a: int) -> Axis:
         state, nodes = self.roles.axes[a], self.sizes.nodes[a]
@@ -188,6 +188,7 @@ class GridDesign(Design):
 
     def context(self) -> dict[str, Any]:
         return {
+            "accumulates": bool(self.roles.known),
             "sizes": self.sizes,
             "limits": limits,
             "roles": self.roles,

@@ -160,7 +160,7 @@ def _tilted(shape: Array, features: Array) -> Array:
 def _banded(matrices: Array) -> Band:
     count = matrices.shape[-1]
     matrices = np.where(matrices > _NEGLIGIBLE, matrices, 0)
-    reached = matrices.any(axis=0)
+    reached = matrices.max(axis=0) > 0
     lowest, highest = reached.argmax(axis=1), count - 1 - reached[:, ::-1].argmax(axis=1)
     taps = int((highest - lowest).max()) + 1
     start = np.minimum(lowest, count - taps)

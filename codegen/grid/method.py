@@ -22,5 +22,7 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
 
 
 def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GridDesign:
-    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in sizes.items()}
+    fields: dict[str, Any] = {
+        key: tuple(v) if isinstance(v, list) else v for key, v in sizes.items()
+    }
     return GridDesign(model, number_format, Sizes(**fields))

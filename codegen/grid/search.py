@@ -14,9 +14,8 @@ from yaugen.codegen.grid.yardstick import Yardstick
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.progress import Progress
-from yaugen.codegen.trials import Score, measure
+from yaugen.codegen.trials import MARGIN, Score, measure
 
-MARGIN = 0.75  # of the accuracy asked, since other runs will differ from these
 _RESOLUTIONS = (0.6, 0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
 _FEWEST_NODES = 12
 
@@ -145,7 +144,7 @@ class Search:
         """From the least room that lets a Gaussian zoom, up to the ample room."""
         least = 4 * ample.tail * ample.resolution + 7
         ratio = 2 ** (1 / 2 if self.rank == 1 else 1 / 4)
-        counts = []
+        counts: list[int] = []
         while least * ratio ** len(counts) < ample.nodes[0] / ratio**0.5:
             counts.append(_snug(least * ratio ** len(counts)))
         return [replace(ample, nodes=(count,) * self.rank) for count in dict.fromkeys(counts)]
@@ -153,5 +152,5 @@ class Search:
 
 def _snug(nodes: float) -> int:
     """The next count of which the whole range, at some zoom, leaves no node unused."""
-    step = 2 ** max(int(nodes - 3).bit_length() - 3, 0)
+    step = 1 << max(int(nodes - 3).bit_length() - 3, 0)
     return math.ceil((nodes - 3) / step) * step + 3

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import (
-    TIME,
     ZERO,
     Expr,
     affine,
@@ -17,7 +15,6 @@ from yaugen.codegen.expressions.graph import (
     symbol,
 )
 from yaugen.codegen.expressions.lowering import Program
-from yaugen.codegen.grid.sizes import DEFAULT_GATE
 from yaugen.codegen.grid.symbols import Lowerer, mix_symbol
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Model, Sensor
@@ -33,8 +30,6 @@ class SensorPlan:
     likelihood: Program
     absorb: Program | None  # new{plane} of the linear states
     axis: int | None  # set if the sensor sees one axis of several, and nothing else
-    gate: float
-    possible: tuple[float, float] | None  # readings outside fit no state in range
     # Earlier sensors that share noise with this one. Row `used` of `mixing` combines their
     # residuals and its own into one that is independent of those in the bit mask `used`.
     earlier: tuple[int, ...]
@@ -66,14 +61,11 @@ def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
         ideal = constant(round(peak_log_likelihood(model, sensor), 2))
 
     seen = [a for a, state in enumerate(roles.axes) if state.name in fit.symbols]
-    gate = sensor.gate or DEFAULT_GATE
     return SensorPlan(
         sensor.name,
         lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset}),
         lowerer.lower(absorb) if absorb else None,
         seen[0] if len(seen) == 1 < len(roles.axes) and not absorb else None,
-        gate,
-        _possible_readings(model, sensor, gate),
         earlier,
         mixing,
     )
@@ -122,20 +114,3 @@ def _decorrelation(model: Model, index: int) -> tuple[tuple[int, ...], Array]:
         whitening = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(members, members)]))
         mixing[used, [*columns, -1]] = whitening[-1]
     return earlier, mixing.round(12)
-
-
-def _possible_readings(model: Model, sensor: Sensor, gate: float) -> tuple[float, float] | None:
-    """Generous bounds. They only decide whether a lost filter has reason to start again."""
-    if not isinstance(sensor, GaussianSensor):
-        return (min(sensor.values), max(sensor.values)) if sensor.values else sensor.bounds
-    if sensor.period is not None or TIME in sensor.residual.symbols:
-        return None
-    rng = np.random.default_rng(0)
-    samples = {
-        item.name: np.clip(rng.uniform(-0.1, 1.1, 4096), 0, 1) * (item.high - item.low) + item.low
-        for item in (*model.states, *model.inputs)
-    }
-    values = evaluate(sensor.value, samples)
-    margin = 0.25 * np.ptp(values) + gate * evaluate(sensor.noise, samples).max()
-    low, high = float(values.min() - margin), float(values.max() + margin)
-    return (float(f"{low:.7g}"), float(f"{high:.7g}")) if max(-low, high) < 1e38 else None

@@ -25,10 +25,6 @@ UNIFORM = 1e4  # a standard deviation, in spans, that makes a Gaussian flat
 
 GAUSS_PLACES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)  # three-point quadrature on [0, 1]
 
-DEFAULT_GATE = 15.0
-DISAGREEMENT = 16.0  # squared standard deviations
-DOUBT_STEP = 3
-DOUBT_LIMIT = 18
 EDGE_MASS = 0.1
 COARSE_VARIANCE = 0.1
 

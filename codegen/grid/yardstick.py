@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -20,7 +20,8 @@ from yaugen.codegen.model.types import Model, Options
 from yaugen.codegen.numerics.formats import F64, Array
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
-from yaugen.codegen.trials import Runs, Trial, measure, results_of
+from yaugen.codegen.status import Status
+from yaugen.codegen.trials import Runs, Trial, measure, steps_of, trial_of
 
 # By the number of axes.
 AMPLE_NODES = {1: 1027, 2: 115, 3: 43, 4: 23}
@@ -28,6 +29,7 @@ _FINE_NODES = {1: 4099, 2: 163, 3: 59, 4: 27}
 _FINE_RESOLUTION = {1: 3.0, 2: 2.0, 3: 1.4, 4: 1.0}
 _SECONDS = {1: 13.0, 2: 16.0, 3: 30.0, 4: 30.0}  # for the yardstick and all candidates
 _CANDIDATES = 7
+_MOST_PINNED = 40
 _MOST_SUBSTEPS = 32
 
 
@@ -113,14 +115,16 @@ def _trials(
     """As many of the runs as the budget allows; at least two, cut short if need be."""
     trials, spent = [], 0.0
     for series in runs:
-        engine, results, own = GridFilter(design), [], 0.0
-        for result in results_of(design, engine, series):
-            results.append(result)
-            calls, nodes = cost.reference_seconds(design, engine.grid.work, len(results))
+        engine, steps, own, pinned = GridFilter(design), [], 0.0, 0
+        for status, result in steps_of(design, engine, series):
+            steps.append((status, result))
+            calls, nodes = cost.reference_seconds(design, engine.grid.work, len(steps))
             own = calls + nodes + _CANDIDATES * (calls + nodes / 2.2 ** len(design.axes))
-            if own > seconds / 2 and len(results) >= 10:
+            pinned += bool(status & Status.EDGE.value)
+            # A state that runs off to the edge of its range has nothing more to show.
+            if (own > seconds / 2 or pinned > _MOST_PINNED) and len(steps) >= 10:
                 break
-        trials.append(Trial(series.rows(0, len(results)), np.array(results), start_up))
+        trials.append(trial_of(series, steps, start_up))
         spent += own
         if spent + own / 2 > seconds:
             break
@@ -132,11 +136,15 @@ def _probe(model: Model, sizes: Sizes, runs: Runs) -> list[Trial]:
     rank = len(sizes.axes)
     series = [runs.long[0].rows(0, 120 // rank), *runs.short[: 2 if rank < 3 else 0]]
     design = GridDesign(model, F64, sizes)
-    return [Trial(s, _results(design, s), start_up=False) for s in series]
+    return [trial_of(s, _until_pinned(design, s), start_up=False) for s in series]
 
 
-def _results(design: GridDesign, series: Series) -> Array:
-    return np.array(list(results_of(design, design.reference(), series)))
+def _until_pinned(design: GridDesign, series: Series) -> Iterator[tuple[int, Array]]:
+    """At an edge, substeps converge too slowly to judge them by."""
+    for index, step in enumerate(steps_of(design, design.reference(), series)):
+        if step[0] & Status.EDGE.value and index >= 10:
+            return
+        yield step
 
 
 def _integration(model: Model, roles: Roles, runs: Runs) -> tuple[Sizes, tuple[float, ...]]:

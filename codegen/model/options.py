@@ -11,10 +11,27 @@ from yaugen.codegen.model.types import Options
 
 _BOUNDS = {
     "accuracy": (0.001, 1),
+    "basis": (2, 512),
+    "components": (1, 256),
+    "max_flash": (1, 2**31),
+    "max_instructions": (1, 2**31),
+    "max_ram": (1, 2**31),
+    "offline_basis": (2, 1024),
+    "particles": (2, 1_000_000),
+    "period": (1e-30, 1e30),
+    "seed": (0, 2**32 - 1),
     "horizon": (10, 100_000),
     "nodes": (12, 4096),
     "resolution": (0.25, 64),
     "substeps": (1, 1024),
+}
+_EXAMPLES = {
+    "format": "f32",
+    "method": "auto",
+    "resampling": "systematic",
+    "rule": "cubature",
+    "target": "cortex-m4f",
+    "variant": "stable",
 }
 
 
@@ -28,18 +45,18 @@ def _option(section: Section, key: str, states: Sequence[str]) -> Any:
     value = section.data[key]
     items = value if isinstance(value, list | tuple) else [value]
     match key:
-        case "method" | "format":
-            return section.text(key, f'"{getattr(Options, key)}"')
-        case "window":
+        case _ if key in _EXAMPLES:
+            return section.text(key, f'"{_EXAMPLES[key]}"')
+        case "window" | "sparse":
             return section.flag(key)
-        case "accuracy" | "resolution":
+        case "accuracy" | "resolution" | "period":
             return _bounded(section, key, value)
-        case "horizon" | "substeps":
-            return _count(section, key, value)
-        case "nodes":
+        case "nodes" | "basis" | "offline_basis":
             if not 1 <= len(items) <= len(states):
                 raise section.wrong_type(key, list(items), "one count, or one for each axis")
             return tuple(_count(section, key, item) for item in items)
+        case _ if key in _BOUNDS:
+            return _count(section, key, value)
     for item in items:
         if not isinstance(item, str):
             raise section.wrong_type(key, item, f'names of states, as in ["{states[0]}"]')

@@ -97,6 +97,20 @@ class Options:
     resolution: float | None = None  # the fewest window nodes to a standard deviation
     substeps: int | None = None
     axes: tuple[str, ...] = ()  # states that get an axis although they could do without
+    basis: tuple[int, ...] | None = None  # spectral functions on each axis
+    offline_basis: tuple[int, ...] | None = None
+    variant: str | None = None
+    sparse: bool | None = None
+    components: int | None = None  # of a Gaussian sum
+    period: float | None = None  # of time-varying coefficients
+    rule: str | None = None
+    particles: int | None = None
+    resampling: str | None = None
+    seed: int = 0
+    target: str | None = None  # the chip on which `auto` counts cost
+    max_ram: int | None = None
+    max_flash: int | None = None
+    max_instructions: int | None = None
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,11 @@ class Format:
     def info(self) -> np.finfo[Any]:
         return np.finfo(self.real)
 
+    @property
+    def bisections(self) -> int:
+        """Enough halvings of a range to find a value near zero in it to full precision."""
+        return self.info.nmant + 8
+
     def literal(self, value: float) -> str:
         """The shortest C constant that reads back as `value` rounded to this format."""
         with np.errstate(over="ignore"):

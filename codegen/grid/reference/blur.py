@@ -4,9 +4,10 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.edges import convolve
-from yaugen.codegen.grid.reference.storage import Grid, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.zoom import coarsen
 from yaugen.codegen.numerics.formats import Real
+from yaugen.codegen.numerics.loops import total_of
 
 
 def _reach(g: Grid, variance: Real) -> int:

@@ -6,8 +6,9 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.linear import mix
-from yaugen.codegen.grid.reference.storage import Grid, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
 
 
 def convolve(g: Grid, a: int, taps: Array) -> None:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
-from yaugen.codegen.grid.reference.storage import Grid, total_of
-from yaugen.codegen.interface import Status
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
+from yaugen.codegen.status import Status
 
 
 def estimate(g: Grid) -> tuple[int, Array]:

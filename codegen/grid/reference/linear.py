@@ -3,8 +3,9 @@
 import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
-from yaugen.codegen.grid.reference.storage import Grid, clamp, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Real
+from yaugen.codegen.numerics.loops import clamp, total_of
 
 
 def mix(g: Grid) -> None:

@@ -8,10 +8,11 @@ from yaugen.codegen.grid.reference.blur import blur
 from yaugen.codegen.grid.reference.edges import confine
 from yaugen.codegen.grid.reference.linear import advance_linear, unmix
 from yaugen.codegen.grid.reference.scatter import scatter
-from yaugen.codegen.grid.reference.storage import Grid, clamp
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.grid.reference.zoom import adapt
 from yaugen.codegen.numerics.formats import Real
+from yaugen.codegen.numerics.loops import clamp
 
 
 def predict(g: Grid) -> None:
@@ -79,7 +80,7 @@ def _move_window(g: Grid, substep: int) -> None:
             confine(g, a, continuous and axis.varying_noise)
             continue
         _add_noise(g, a, blurs[a], 0.5 if motion.split else 1.0)
-        reflects = continuous or g.pending[a] < limits.MIRROR_VARIANCE
+        reflects = continuous or bool(g.pending[a] < limits.MIRROR_VARIANCE)
         if reflects:
             confine(g, a, False)
         blur(g, a)

@@ -1,15 +1,15 @@
 """What only a density can answer: its peak, and the distribution of one state."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
 
+from yaugen.codegen.distribution import Distribution
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.interpolation import between, curve
-from yaugen.codegen.grid.reference.storage import Grid, clamp, total_of
-from yaugen.codegen.model.types import State
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import clamp, total_of
 
 
 def peak(g: Grid) -> Array:
@@ -36,44 +36,10 @@ def peak(g: Grid) -> Array:
     return states
 
 
-class Distribution(ABC):
-    """Of one state."""
-
-    def __init__(self, g: Grid, state: State) -> None:
-        self.g, self.periodic = g, state.periodic
-        self.low, self.high = g.real(state.low), g.real(state.high)
-
-    @abstractmethod
-    def below(self, value: Real) -> Real:
-        """The probability of `value` or less. On a circle it grows by 1 with each turn."""
-
-    @abstractmethod
-    def density(self, value: Real) -> Real: ...
-
-    def quantile(self, probability: Real) -> Real:
-        low, high = self.low, self.high
-        wanted = probability + self.below(low) if self.periodic else probability
-        for _ in range(self.g.design.bisections):
-            middle = low + 0.5 * (high - low)
-            low, high = (low, middle) if self.below(middle) >= wanted else (middle, high)
-        return high
-
-    def probability(self, low: Real, high: Real) -> Real:
-        real = self.g.real
-        if self.periodic:
-            if high - low >= self.high - self.low:
-                return real(1)
-            inside = self.below(high) - self.below(low)
-            return clamp(inside + 1 if high < low else inside, 0, 1)
-        if high < low or high < self.low or low > self.high:
-            return real(0)
-        upper = real(1) if high >= self.high else self.below(high)
-        return clamp(upper - (real(0) if low <= self.low else self.below(low)), 0, 1)
-
-
 class _Axis(Distribution):
     def __init__(self, g: Grid, a: int) -> None:
-        super().__init__(g, g.design.axes[a].state)
+        super().__init__(g.design.axes[a].state, g.design.format)
+        self.g = g
         self.a = a
         shape = curve(g, a, g.marginal(a).reshape(1, -1, 1))
         self.intervals = [part.ravel() for part in (shape.left, shape.right, shape.bend)]
@@ -119,7 +85,8 @@ class _Linear(Distribution):
     """A mixture of the nodes' Gaussians."""
 
     def __init__(self, g: Grid, k: int) -> None:
-        super().__init__(g, g.design.roles.linear[k])
+        super().__init__(g.design.roles.linear[k], g.design.format)
+        self.g = g
         self.base, self.span = g.base[k], g.real(g.design.roles.linear[k].span)
         self.means = g.planes[1 + k].ravel()
         variances = g.planes[g.design.roles.covariance_plane(k, k)].ravel()
@@ -140,12 +107,13 @@ class _Linear(Distribution):
 
 class _Known(Distribution):
     def __init__(self, g: Grid, k: int) -> None:
-        super().__init__(g, g.design.roles.known[k])
-        self.value = g.known[k][0]
+        super().__init__(g.design.roles.known[k], g.design.format)
+        self.g = g
+        self.value, self.span = g.known[k][0], g.real(g.design.roles.known[k].span)
 
     def below(self, value: Real) -> Real:
         if self.periodic:
-            turns = self.g.math.floor((value - self.value) / (self.high - self.low))
+            turns = self.g.math.floor((value - self.value) / self.span)
             return clamp(turns, -(2.0**20), 2.0**20)
         return self.g.real(value >= self.value)
 

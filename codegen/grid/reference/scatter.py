@@ -11,8 +11,9 @@ import numpy as np
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.motion import lagrange_factors
 from yaugen.codegen.grid.reference.linear import mix
-from yaugen.codegen.grid.reference.storage import Grid, clamp, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import clamp, total_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ def scatter(g: Grid, substep: int, blurs: list[Real]) -> None:
     mass = g.mass[filled]
     g.work["move"] += len(mass)
 
-    shape, shares = [], []
+    shape: list[int] = []
+    shares: list[tuple[Array, Array | None]] = []
     for a, axis in enumerate(motion.axes):
         if not axis.scattered:
             shape.append(g.count(a))
@@ -63,7 +65,7 @@ def scatter(g: Grid, substep: int, blurs: list[Real]) -> None:
     amounts = g.planes[:, filled][:, :, None]
     if len(motion.point_weights) > 1:
         amounts = amounts * motion.point_weights.astype(g.real)
-    targets = np.zeros((1, 1), np.intp)
+    targets: Array = np.zeros((1, 1), np.intp)
     for a, (indices, weights) in enumerate(shares):
         grown = (slice(None), slice(None), *(None,) * a)
         targets = targets[..., None] * shape[a] + indices[grown]

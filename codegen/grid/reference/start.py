@@ -6,12 +6,13 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.design import Start
-from yaugen.codegen.grid.reference.storage import Grid, clamp
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.grid.reference.weighing import weigh
-from yaugen.codegen.interface import Status
 from yaugen.codegen.model.types import State
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import clamp
+from yaugen.codegen.status import Status
 
 _Gaussian = tuple[Real, Real]
 
@@ -55,6 +56,7 @@ def restart(g: Grid, mean: Array, std: Array) -> int:
         value, width = given(state)
         place = (value - real(state.low)) / real(state.span)
         axes.append((place, width, g.design.sizes.tail * width))
+    g.doubt = [0] * len(g.doubt)
     _start(g, axes, [given(state) for state in roles.linear])
     return 0
 
@@ -71,12 +73,11 @@ def _start(g: Grid, axes: list[tuple[Real, Real, Real]], linear: list[_Gaussian]
         g.base[index] = mean
         plane = roles.covariance_plane(index, index)
         g.planes[plane] = min(width * width, g.real(roles.plane_bounds(plane)[1]))
-    g.doubt = [0] * len(g.doubt)
     g.mixed = False
     settle(g)
 
 
-def _lay_out(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Array:
+def _lay_out(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Real:
     """Chooses the finest nodes that hold an axis's Gaussian, and returns their masses."""
     axis, real = g.design.axes[a], g.real
     periodic, cells = axis.state.periodic, axis.most_cells
@@ -104,8 +105,8 @@ def _lay_out(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Array:
     scale = -0.5 / (std * std)
     if periodic:
         images = (distance + real(turn * cells) for turn in range(-3, 4))
-        return sum(g.math.weight((image * image) * scale) for image in images)  # type: ignore[no-any-return]
+        return sum(g.math.weight((image * image) * scale) for image in images)
     beyond = 2 * ((nearest - place) * real(cells))
     masses = g.math.weight(np.minimum((distance * (distance + beyond)) * scale, 0))
     masses[[end for end, cell in ((0, first), (-1, last)) if cell in (0, cells)]] *= 0.5
-    return masses  # type: ignore[no-any-return]
+    return masses

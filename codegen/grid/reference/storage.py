@@ -14,18 +14,7 @@ from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.symbols import SUBSTEP, base_symbol, plane_symbol
 from yaugen.codegen.numerics.elementary import elementary
 from yaugen.codegen.numerics.formats import Array, Real
-
-
-def total_of(values: Array, axis: int = -1) -> Real:
-    """The sum from first to last, as a C loop forms it. `np.sum` adds in pairs."""
-    return np.add.accumulate(values, axis).take(-1, axis)
-
-
-def clamp(value: Real, low: Real, high: Real) -> Real:
-    """NaN becomes `low`."""
-    if isinstance(value, np.ndarray):
-        return np.where(value > low, np.where(value < high, value, high), low)
-    return type(value)((value if value < high else high) if value > low else low)
+from yaugen.codegen.numerics.loops import total_of
 
 
 class Grid:
@@ -52,8 +41,8 @@ class Grid:
         self._executables = {id(program): Executable(program) for program in design.programs()}
 
     @property
-    def mass(self) -> Array:
-        return self.planes[0]  # type: ignore[no-any-return]
+    def mass(self) -> Real:
+        return self.planes[0]
 
     def count(self, a: int) -> int:
         return int(self.planes.shape[1 + a])
@@ -92,11 +81,11 @@ class Grid:
             value = np.where(value >= self.real(state.high), value - self.real(state.span), value)
         return value
 
-    def marginal(self, a: int) -> Array:
+    def marginal(self, a: int) -> Real:
         if self.rank == 1:
             return self.mass
         self.work["sum"] += self.mass.size
-        return total_of(total_of(self.lines(a, self.mass), 2), 0)  # type: ignore[no-any-return]
+        return total_of(total_of(self.lines(a, self.mass), 2), 0)
 
     def run(
         self, program: Program, substep: int = 0, extra: dict[str, Real] | None = None

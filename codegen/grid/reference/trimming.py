@@ -4,8 +4,9 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.linear import unmix
-from yaugen.codegen.grid.reference.storage import Grid, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
 
 Box = list[tuple[int, int]]
 """Start and count on each axis. On a ring it may run past the end."""
@@ -17,7 +18,7 @@ def support(g: Grid, mass: Array, peak: Real) -> Box:
     box = []
     for a in range(g.rank):
         count = g.count(a)
-        reached = (g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above).nonzero()[0]
+        reached = np.flatnonzero(g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above)
         if g.is_ring(a):
             steps = np.diff(reached, append=reached[0] + count)
             widest = int(steps.argmax())

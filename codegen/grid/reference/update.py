@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from yaugen.codegen import gating
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference import linear
 from yaugen.codegen.grid.reference.start import start_anywhere
@@ -10,25 +11,19 @@ from yaugen.codegen.grid.reference.trimming import Box, crop, support, trim
 from yaugen.codegen.grid.reference.weighing import Weighing, weigh
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
 from yaugen.codegen.grid.symbols import mix_symbol
-from yaugen.codegen.interface import Status
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.status import Status
 
 _REJECTED = Status.REJECTED.value
 
 
 def update(g: Grid, readings: Array, present: int) -> int:
-    status = used = 0
-    for sensor in range(len(g.design.sensors)):
-        if not present >> sensor & 1:
-            continue
-        if not np.isfinite(readings[sensor]):
-            status |= Status.BAD_READING.value
-            continue
-        own = _judge(g, sensor, _symbols(g, sensor, readings, used))
-        if not own & _REJECTED:
-            used |= 1 << sensor
-        status |= own
-    return status
+    def take(sensor: int, used: int) -> tuple[int, bool]:
+        return _take(g, sensor, _symbols(g, sensor, readings, used))
+
+    return gating.update(
+        g.design.gates, g.doubt, readings, present, take, lambda: start_anywhere(g)
+    )
 
 
 def _symbols(g: Grid, sensor: int, readings: Array, used: int) -> dict[str, Real]:
@@ -40,19 +35,6 @@ def _symbols(g: Grid, sensor: int, readings: Array, used: int) -> dict[str, Real
     for k, share in zip((*plan.earlier, sensor), plan.mixing[row], strict=True):
         symbols[mix_symbol(k)] = g.real(share)
     return symbols | {plan.name: readings[sensor]}
-
-
-def _judge(g: Grid, sensor: int, symbols: dict[str, Real]) -> int:
-    plan = g.design.sensors[sensor]
-    status, disagrees = _take(g, sensor, symbols)
-    change = limits.DOUBT_STEP if disagrees else 1 if status & _REJECTED else -1
-    g.doubt[sensor] = min(max(g.doubt[sensor] + change, 0), limits.DOUBT_LIMIT)
-    if g.doubt[sensor] < limits.DOUBT_LIMIT:
-        return status
-    if plan.possible is None or plan.possible[0] <= symbols[plan.name] <= plan.possible[1]:
-        start_anywhere(g)
-        status, _ = _take(g, sensor, symbols)
-    return status | Status.LOST.value
 
 
 def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
@@ -68,8 +50,8 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
             return _REJECTED, True
         if zoom == 0:
             mismatch = _mismatch(g, found)
-            disagrees = bool(mismatch > limits.DISAGREEMENT)
-            if mismatch > plan.gate**2:
+            disagrees = bool(mismatch > gating.DISAGREEMENT)
+            if mismatch > g.design.gates[sensor].squared:
                 return _REJECTED, disagrees
         box = support(g, found.product, found.peak)
         blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
-from yaugen.codegen.grid.reference.storage import Grid, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.edges import add_debt, confine
 from yaugen.codegen.grid.reference.interpolation import between, curve, neighbours
 from yaugen.codegen.grid.reference.linear import mix, unmix
-from yaugen.codegen.grid.reference.storage import Grid, total_of
+from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
 
 
 def can_refine(g: Grid, a: int, count: int) -> bool:
@@ -49,7 +50,7 @@ def show_detail(g: Grid) -> None:
             refine(g, a)
 
 
-def _midpoints(g: Grid, plane: int, values: Array, mass: Array, ring: bool) -> Array:
+def _midpoints(g: Grid, plane: int, values: Array, mass: Array, ring: bool) -> Real:
     padded, count = neighbours(values, ring, g.real(0)), values.shape[1]
     v0, v1, v2, v3 = (padded[:, k : k + count] for k in range(4))
     straight = 0.5 * (v1 + v2)
