@@ -45,6 +45,9 @@ class Choice:
 class Method(Protocol):
     """A method's `method` module."""
 
+    def obstacle(self, model: Model) -> str | None:
+        """Why the method cannot take the model, or None if it can."""
+
     def choose(self, model: Model, number_format: Format, progress: Progress) -> Choice:
         """The smallest sizes that meet the model's options. Refuses a model that it cannot take."""
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.grid.design import GridDesign, check_fits
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.search import Search
@@ -12,6 +13,14 @@ from yaugen.codegen.methods import Choice
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.progress import Progress
+
+
+def obstacle(model: Model) -> str | None:
+    try:
+        assign_roles(model, model.options.axes)
+    except YaugenError as error:
+        return str(error).removeprefix(f"{model.source}: states: ")
+    return None
 
 
 def choose(model: Model, number_format: Format, progress: Progress) -> Choice:

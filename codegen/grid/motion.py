@@ -12,21 +12,16 @@ from yaugen.codegen.expressions.graph import (
     ZERO,
     Expr,
     affine,
-    combine,
     substitute,
     symbol,
 )
 from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.flow import runge_kutta
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.symbols import SUBSTEP, Lowerer, plane_symbol
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array
 
-# Explicit Runge-Kutta rules in which each stage uses only the one before: (time, weight).
-_STAGES = {
-    2: [(0.0, 0.0), (0.5, 1.0)],
-    4: [(0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)],
-}
 _LEAST_POINT_WEIGHT = 1e-6
 
 
@@ -126,22 +121,10 @@ def _substep(lowerer: Lowerer, sizes: Sizes) -> tuple[dict[str, Expr], dict[str,
     length = model.dt / sizes.substeps
     start = symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO)
 
-    def advanced(fraction: float, slope: dict[str, Expr]) -> dict[str, Expr]:
-        moved = {name: symbol(name) + fraction * length * slope[name] for name in slope}
-        return moved | {TIME: start + fraction * length}
-
-    slopes: list[dict[str, Expr]] = [{}]
-    for fraction, _ in _STAGES[sizes.order]:
-        point = advanced(fraction, slopes[-1])
-        slopes.append({name: substitute(rule, point) for name, rule in rules.items()})
-    weights = [length * weight for _, weight in _STAGES[sizes.order]]
-    change = {
-        name: combine(zip(weights, (slope[name] for slope in slopes[1:]), strict=True))
-        for name in rules
-    }
-    halfway = advanced(0.5, slopes[1])
-    return change, {
-        state.name: math.sqrt(length) * substitute(state.noise, halfway) for state in model.states
+    flow = runge_kutta(rules, start, length, sizes.order)
+    return flow.change, {
+        state.name: math.sqrt(length) * substitute(state.noise, flow.halfway)
+        for state in model.states
     }
 
 

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from yaugen.codegen.decorrelation import decorrelation
 from yaugen.codegen.expressions.graph import (
     ZERO,
     Expr,
@@ -17,10 +16,8 @@ from yaugen.codegen.expressions.graph import (
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid.symbols import Lowerer, mix_symbol
 from yaugen.codegen.model.simulation import peak_log_likelihood
-from yaugen.codegen.model.types import GaussianSensor, Model, Sensor
+from yaugen.codegen.model.types import GaussianSensor, Sensor
 from yaugen.codegen.numerics.formats import Array
-
-MOST_CORRELATED = 8
 
 
 @dataclass(frozen=True)
@@ -30,16 +27,14 @@ class SensorPlan:
     likelihood: Program
     absorb: Program | None  # new{plane} of the linear states
     axis: int | None  # set if the sensor sees one axis of several, and nothing else
-    # Earlier sensors that share noise with this one. Row `used` of `mixing` combines their
-    # residuals and its own into one that is independent of those in the bit mask `used`.
-    earlier: tuple[int, ...]
+    earlier: tuple[int, ...]  # these two are from `decorrelation`
     mixing: Array
 
 
 def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
     model, roles = lowerer.model, lowerer.roles
     sensor = model.sensors[index]
-    earlier, mixing = _decorrelation(model, index)
+    earlier, mixing = decorrelation(model, index)
     absorb: dict[str, Expr] = {}
     if isinstance(sensor, GaussianSensor):
         residual, offset = sensor.residual, constant(-0.5 * math.log(2 * math.pi))
@@ -94,23 +89,3 @@ def _kalman_update(lowerer: Lowerer, residual: Expr) -> tuple[Expr, dict[str, Ex
         reduced = P(i, j) / S if len(H) == 1 else P(i, j) - PH[i] * (PH[j] / S)
         after[f"new{roles.covariance_plane(i, j)}"] = reduced
     return S, after
-
-
-def _decorrelation(model: Model, index: int) -> tuple[tuple[int, ...], Array]:
-    correlation = np.array(model.sensor_correlation)
-    group = {index}
-    while len(wider := set(np.nonzero(correlation[sorted(group)])[1].tolist())) > len(group):
-        group = wider
-    if len(group) > MOST_CORRELATED:
-        raise model.error(
-            f"sensors.{model.sensors[index].name}.correlation",
-            f"at most {MOST_CORRELATED} sensors can share noise. Drop the weakest correlations.",
-        )
-    earlier = tuple(sorted(k for k in group if k < index))
-    mixing = np.zeros((2 ** len(earlier), len(earlier) + 1))
-    for used in range(len(mixing)):
-        columns = [c for c in range(len(earlier)) if used >> c & 1]
-        members = [*(earlier[c] for c in columns), index]
-        whitening = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(members, members)]))
-        mixing[used, [*columns, -1]] = whitening[-1]
-    return earlier, mixing.round(12)
