@@ -116,7 +116,9 @@ def test_weight(format, cutoff, bound):
     assert worst <= bound
     assert weight(format.real(0)) == weight(format.real(-0.0)) == 1
     assert weight(-np.geomspace(1e-37, 1, 10_000, dtype=format.real)).max() == 1
-    far = np.append(np.geomspace(cutoff - 0.2, -1e38, 10_000), [format.info.min, -INF])
+    far = np.append(
+        np.geomspace(cutoff - 0.2, -1e38, 10_000), [format.info.min, -INF, 0.4, INF, np.nan]
+    )
     assert not weight(far.astype(format.real)).any()
 
 

@@ -102,17 +102,12 @@ def assert_same_bits(function, arguments, got, expected):
     )
 
 
-def without_nan_for_weight(function, arguments):
-    """What weight makes of a NaN depends on its payload, which cores treat differently."""
-    return [arguments[0][~np.isnan(arguments[0])]] if function == "weight" else arguments
-
-
 @each_format
 @pytest.mark.parametrize("build", BUILDS)
 def test_c_gives_the_bits_of_numpy(format, build, tmp_path):
     library = Library(format, BUILDS[build], tmp_path)
     for function in ARITY:
-        arguments = without_nan_for_weight(function, samples(format, function))
+        arguments = samples(format, function)
         expected = getattr(elementary(format), function)(*arguments)
         assert_same_bits(function, arguments, library(function, *arguments), expected)
 
@@ -127,7 +122,7 @@ def test_flush_to_zero_changes_nothing(format, tmp_path):
     library = Library(format, BUILDS["gcc"], tmp_path, switch)
     subnormal = format.real(format.info.smallest_subnormal)
     for function in sorted(ARITY.keys() - {"min", "max"}):
-        arguments = without_nan_for_weight(function, samples(format, function))
+        arguments = samples(format, function)
         expected = library(function, *arguments)
         library.loaded.flush_to_zero(1)
         try:
@@ -143,7 +138,7 @@ def test_flush_to_zero_changes_nothing(format, tmp_path):
 @each_function
 def test_scalars_and_every_shape_give_the_same_bits(format, function):
     twin = getattr(elementary(format), function)
-    arguments = without_nan_for_weight(function, samples(format, function, count=200))
+    arguments = samples(format, function, count=200)
     arguments = [np.concatenate([a[:: len(a) // 300], a[-300:]])[:600] for a in arguments]
     before = [a.copy() for a in arguments]
     with np.errstate(all="raise"):

@@ -16,6 +16,7 @@ _A_NODE = {
     "product": 14,
     "refine": 190,
     "settle": 12,
+    "spread": 10,
     "sum": 4,
     "tap": 6,
     "weight": 20,
@@ -29,10 +30,14 @@ def instructions(design: GridDesign, work: Mapping[str, int], steps: int) -> flo
     if design.motion and design.motion.linear:
         prices["linear"] += design.motion.linear.price()
     for index, plan in enumerate(design.sensors):
-        prices[f"fit{index}"] = 15 + plan.likelihood.price()
-        prices[f"absorb{index}"] = 25 + plan.absorb.price() if plan.absorb else 0
+        prices[f"fit{index}"] = (0 if plan.one_pass else 15) + plan.likelihood.price()
     fixed = steps * _A_STEP[design.sizes.window] * len(design.axes)
     return fixed + sum(prices[kind] * count for kind, count in work.items())
+
+
+def least_for_a_window(rank: int) -> float:
+    """A window holds at least 14 nodes on each axis, and spends over 100 instructions on each."""
+    return _A_STEP[True] * rank + 100 * 14.0**rank
 
 
 def reference_seconds(

@@ -63,7 +63,8 @@ class GridDesign(Design):
         check_fits(model, number_format, sizes.nodes, roles)
         self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
 
-        lowerer = Lowerer(model, roles, number_format)
+        self.places = () if sizes.window else self._places()
+        lowerer = Lowerer(model, roles, number_format, self.places)
         self.motion: Motion | None = build_motion(lowerer, sizes) if sizes.window else None
         self.known_motion = known_motion(lowerer, sizes)
         self.bands = () if sizes.window else self._bands()
@@ -81,7 +82,7 @@ class GridDesign(Design):
             for s in roles.known
             if s.prior
         ]
-        self.timing = lowerer.timing()
+        self.timing, self.node_tables = lowerer.timing(), lowerer.node_tables
 
         # Axes and then linear states, and the pairs of them that need a pass over every node.
         self.uncertain_indices = [model.states.index(s) for s in (*roles.axes, *roles.linear)]
@@ -103,10 +104,16 @@ class GridDesign(Design):
         wanted = self.sizes.detail_cells[a] if self.sizes.detail_cells else 0
         return Axis(state, nodes, fewest, most, min(wanted, most))
 
+    def _places(self) -> tuple[Array, ...]:
+        even = (range(count) for count in self.sizes.nodes)
+        return tuple(np.array(places, self.format.real) for places in self.sizes.places or even)
+
     def _bands(self) -> tuple[kolmogorov.Band, ...]:
+        places = [nodes.astype(float) for nodes in self.places]
+        reaches = self.sizes.reach or [None] * len(places)
         solved = (
-            kolmogorov.solve_band(self.model, self.roles, self.sizes.nodes, a, self.sizes.floor)
-            for a in range(len(self.axes))
+            kolmogorov.solve_band(self.model, self.roles, places, a, reach)
+            for a, reach in enumerate(reaches)
         )
         return tuple(kolmogorov.Band(b.start, b.weights.astype(self.format.real)) for b in solved)
 
@@ -183,7 +190,7 @@ class GridDesign(Design):
 
     def programs(self) -> list[Program]:
         motion = [self.motion.common, self.motion.nodes, self.motion.linear] if self.motion else []
-        sensors = [program for plan in self.sensors for program in (plan.likelihood, plan.absorb)]
+        sensors = [plan.likelihood for plan in self.sensors]
         return [p for p in (*motion, self.known_motion, *sensors, self.prior) if p]
 
     def context(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ finer mesh and then put on the nodes as positive weights with the same mean and 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,9 @@ class Band:
     weights: Array  # one row, or one for each node of the other axis
 
     @property
-    def monotone(self) -> bool:
-        return bool((np.diff(self.start) >= 0).all())
+    def regular(self) -> bool:
+        """Whether each node's targets are centred on it. Those off the grid have no weight."""
+        return bool((np.arange(len(self.start)) - self.start == self.weights.shape[2] // 2).all())
 
 
 def obstacle(model: Model, roles: Roles) -> str | None:
@@ -50,92 +52,94 @@ def obstacle(model: Model, roles: Roles) -> str | None:
     return None
 
 
-def solve_band(model: Model, roles: Roles, nodes: tuple[int, ...], a: int, floor: float) -> Band:
-    state, count = roles.axes[a], nodes[a]
+def solve_band(
+    model: Model, roles: Roles, places: Sequence[Array], a: int, reach: int | None
+) -> Band:
+    """`places` are the nodes of each axis, in cells of the mean size."""
+    state, nodes = roles.axes[a], places[a]
     others: list[dict[str, float]] = [{}]
-    for other, other_count in zip(roles.axes, nodes, strict=True):
+    for other, its in zip(roles.axes, places, strict=True):
         if other is not state and other.name in state.dynamics.symbols | state.noise.symbols:
-            others = [{other.name: x} for x in np.linspace(other.low, other.high, other_count)]
-    refinement = max(3, math.ceil(_FINE_NODES[min(len(others), 2)] / count))
-    mesh = np.linspace(state.low, state.high, (count - 1) * refinement + 1)
+            others = [{other.name: other.low + other.span * place / its[-1]} for place in its]
+    parts = max(3, math.ceil(_FINE_NODES[min(len(others), 2)] / len(nodes)))
+    mesh = np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, range(len(nodes)), nodes)
     solve = _diffuse if model.continuous else _jump
-    rows = [_onto_nodes(*solve(model, state, mesh, refinement, held), floor) for held in others]
-    return _banded(np.array(rows))
+    transition, mean, variance = map(
+        np.array, zip(*(solve(model, state, mesh, parts, held) for held in others), strict=True)
+    )
+    mean, variance = np.clip(np.nan_to_num(mean), 0, nodes[-1]), np.nan_to_num(variance)
+    shares = np.array([np.interp(mesh, nodes, unit) for unit in np.eye(len(nodes))])
+    shape = np.maximum(np.nan_to_num(transition) @ shares.T, 0)
+
+    nearest = np.rint(np.interp(mean, nodes, range(len(nodes)))).astype(int)
+    width = np.gradient(nodes)[nearest]
+    std = float(np.sqrt(np.maximum(variance, 0) / width**2).max())
+    # With less reach than this, no weights could have the variance.
+    least = 1 if std < 0.9 else math.ceil(2 * std)
+    reach = max(least, math.ceil(5 * std) if reach is None else reach)
+    allowed = np.abs(np.arange(len(nodes)) - nearest[..., None]) <= reach
+    rows = zip(np.where(allowed, shape + _NEGLIGIBLE, 0), mean, variance, width, strict=True)
+    return _banded(np.array([_onto_nodes(nodes, *row) for row in rows]))
+
+
+def _coefficients(state: State, places: Array, held: dict[str, float]) -> tuple[Array, Array]:
+    """The dynamics and the noise at places, in cells."""
+    cell = state.span / places[-1]
+    values = held | {state.name: np.minimum(state.low + cell * places, state.high)}
+    return evaluate(state.dynamics, values) / cell, evaluate(state.noise, values) / cell
 
 
 def _diffuse(
-    model: Model, state: State, mesh: Array, refinement: int, held: dict[str, float]
+    model: Model, state: State, mesh: Array, parts: int, held: dict[str, float]
 ) -> tuple[Array, Array, Array]:
     """Central differences: not always positive, but exact in the first two moments."""
     import scipy.linalg
 
-    step = mesh[1] - mesh[0]
-    at_mesh = held | {state.name: mesh}
-    drift = evaluate(state.dynamics, at_mesh) / step
-    variance = (evaluate(state.noise, at_mesh) / step) ** 2
-    up, down = (variance + drift) / 2, (variance - drift) / 2
+    drift, noise = _coefficients(state, mesh, held)
+    gaps = np.diff(mesh)
+    before, after = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    up = (noise**2 + drift * before) / (after * (before + after))
+    down = (noise**2 - drift * after) / (before * (before + after))
     # At an edge the noise reflects and the drift stops.
-    up[0] = max(variance[0] + drift[0], 0)
-    down[-1] = max(variance[-1] - drift[-1], 0)
+    up[0], down[-1] = max(2 * up[0], 0), max(2 * down[-1], 0)
     generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1)
     generator -= np.diag(generator.sum(axis=1))
-    transition = scipy.linalg.expm(generator * model.dt)[::refinement]
-    cells = np.arange(len(mesh)) / refinement
-    mean = transition @ cells
-    spread = (transition * (cells - mean[:, None]) ** 2).sum(axis=1)
-    return _gathered(transition, refinement), mean, spread
+    transition = scipy.linalg.expm(generator * model.dt)[::parts]
+    mean = transition @ mesh
+    return transition, mean, (transition * (mesh - mean[:, None]) ** 2).sum(axis=1)
 
 
 def _jump(
-    model: Model, state: State, mesh: Array, refinement: int, held: dict[str, float]
+    model: Model, state: State, mesh: Array, parts: int, held: dict[str, float]
 ) -> tuple[Array, Array, Array]:
     """One Gaussian step, with what would leave the range left at its edge."""
     from scipy.special import ndtr
 
-    at_nodes = held | {state.name: mesh[::refinement]}
-    cell, last = mesh[refinement] - mesh[0], (len(mesh) - 1) // refinement
-    centre = (evaluate(state.dynamics, at_nodes) - state.low) / cell
-    std = np.maximum(evaluate(state.noise, at_nodes) / cell, 1e-9)
-    borders = (np.arange(len(mesh) - 1) + 0.5) / refinement
-    below = ndtr((borders - centre[:, None]) / std[:, None])
+    landing, noise = _coefficients(state, mesh[::parts], held)
+    centre, std = landing - state.low * mesh[-1] / state.span, np.maximum(noise, 1e-9)
+    below = ndtr(((mesh[1:] + mesh[:-1]) / 2 - centre[:, None]) / std[:, None])
     transition = np.diff(below, prepend=0.0, append=1.0, axis=1)
     # The moments of a censored Gaussian, about its centre.
-    ends = np.array([-centre, last - centre])
+    ends = np.array([-centre, mesh[-1] - centre])
     z = ends / std
     outside = ndtr(z * [[1], [-1]])
     height = np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi) * [[1], [-1]]
     first = (ends * outside + std * height).sum(axis=0)
     second = (ends**2 * outside + std * ends * height).sum(axis=0) + std**2 * (1 - outside.sum(0))
-    return _gathered(transition, refinement), centre + first, second - first**2
+    return transition, centre + first, second - first**2
 
 
-def _gathered(transition: Array, refinement: int) -> Array:
-    """Each node's share of the fine solution, by linear interpolation."""
-    cells = np.arange(transition.shape[1]) / refinement
-    shares = np.maximum(1 - np.abs(cells[:, None] - np.arange(len(transition))), 0)
-    return np.asarray(np.maximum(transition @ shares, 0))
-
-
-def _onto_nodes(shape: Array, mean: Array, variance: Array, floor: float) -> Array:
+def _onto_nodes(nodes: Array, shape: Array, mean: Array, variance: Array, width: Array) -> Array:
     """The weights nearest to `shape` in entropy that have the given moments."""
-    count = len(shape)
-    mean = np.clip(np.nan_to_num(mean), 0, count - 1)
-    variance = np.nan_to_num(variance)
-    distance = np.arange(count) - mean[:, None]
-    fraction = mean % 1
-    least = fraction * (1 - fraction)  # what two neighbouring nodes cannot help having
-    two_nodes = np.maximum(1 - np.abs(distance), 0)
-    shape = np.where(shape > _NEGLIGIBLE, shape, 0) + 1e-6 * (np.abs(distance) < 1.5)
-
-    scale = np.sqrt(np.maximum(variance, 0.25))[:, None]
+    distance = nodes - mean[:, None]
+    scale = np.sqrt(np.maximum(variance, width**2 / 4))[:, None]
     features = np.stack([distance / scale, (distance**2 - variance[:, None]) / scale**2], axis=-1)
-    weights = _tilted(shape, features)
-    # Cut the tails, then restore the moments that went with them.
-    weights = _tilted(
-        np.where(weights > floor * weights.max(axis=1)[:, None], weights, 0), features
-    )
+    near = np.abs(distance) < 1.6 * width[:, None]
+    weights = _tilted(shape + 1e-6 * (near & (shape > 0)), features)
     miss = np.abs(np.einsum("ij,ijk->ik", weights, features)).max(axis=1)
-    fallback = np.where((variance <= least + 0.25)[:, None], two_nodes, shape)
+    # Drift with too little noise has no such weights. Two nodes at least keep its mean.
+    two_nodes = np.array([np.interp(mean, nodes, unit) for unit in np.eye(len(nodes))]).T
+    fallback = np.where((variance <= width**2 / 2)[:, None], two_nodes, shape)
     weights = np.where((miss < 1e-4)[:, None], weights, fallback)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
@@ -159,9 +163,16 @@ def _tilted(shape: Array, features: Array) -> Array:
 
 def _banded(matrices: Array) -> Band:
     count = matrices.shape[-1]
-    matrices = np.where(matrices > _NEGLIGIBLE, matrices, 0)
+    matrices = np.where(matrices > 1e3 * _NEGLIGIBLE, matrices, 0)
     reached = matrices.max(axis=0) > 0
     lowest, highest = reached.argmax(axis=1), count - 1 - reached[:, ::-1].argmax(axis=1)
+    own = np.arange(count)
     taps = int((highest - lowest).max()) + 1
-    start = np.minimum(lowest, count - taps)
-    return Band(start, matrices[:, np.arange(count)[:, None], start[:, None] + np.arange(taps)])
+    reach = max(int((own - lowest).max()), int((highest - own).max()), 1)
+    # A regular band costs half as much for each tap.
+    if 2 * reach + 1 <= 1.7 * taps:
+        start, taps = own - reach, 2 * reach + 1
+    else:
+        start = np.minimum(lowest, count - taps)
+    padded = np.pad(matrices, ((0, 0), (0, 0), (reach, reach)))
+    return Band(start, padded[:, own[:, None], reach + start[:, None] + np.arange(taps)])

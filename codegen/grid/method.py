@@ -31,7 +31,9 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
 
 
 def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GridDesign:
-    fields: dict[str, Any] = {
-        key: tuple(v) if isinstance(v, list) else v for key, v in sizes.items()
-    }
+    fields = {key: _frozen(value) for key, value in sizes.items()}
     return GridDesign(model, number_format, Sizes(**fields))
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

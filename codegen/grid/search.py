@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from yaugen.codegen.grid import kolmogorov
+from yaugen.codegen.grid import cost, kolmogorov
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.spacing import widths_of
 from yaugen.codegen.grid.yardstick import Yardstick
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
@@ -17,6 +16,7 @@ from yaugen.codegen.progress import Progress
 from yaugen.codegen.trials import MARGIN, Score, measure
 
 _RESOLUTIONS = (0.6, 0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
+_NODES_A_STD = (0.6, 0.7, 0.8, 0.92, 1.05, 1.2, 1.4, 1.65, 2.0, 2.5, 3.2, 4.0)
 _FEWEST_NODES = 12
 
 
@@ -99,30 +99,32 @@ class Search:
                 ladder = ladder[rung + 1 :]
         return found
 
-    def _stds(self) -> np.ndarray:
-        """The optimal std of each axis at each step, in spans."""
-        stds = np.vstack([trial.best["std"] for trial in self.yardstick.trials])
-        return np.column_stack(
-            [stds[:, self.model.states.index(s)] / s.span for s in self.roles.axes]
-        )
-
     def _fixed(self) -> Candidate | None:
-        base = replace(self.yardstick.base, window=False, substeps=1, order=4, points=3)
-        if self.nodes:
-            return self._try(replace(base, nodes=self.nodes))
+        widths = [widths_of(self.model, s, self.yardstick.trials) for s in self.roles.axes]
         most = kolmogorov.MOST_NODES[self.rank]
-        guess = 0.6 / np.maximum(np.quantile(self._stds(), 0.05, axis=0), 1e-9)
-        if guess.max() > most and self.model.options.window is None:
+
+        def counts(per_std: float) -> tuple[int, ...]:
+            return tuple(min(max(w.nodes_for(per_std), _FEWEST_NODES), most) for w in widths)
+
+        def sized(nodes: tuple[int, ...]) -> Sizes:
+            return Sizes(
+                axes=self.yardstick.base.axes,
+                nodes=nodes,
+                window=False,
+                floor=self.yardstick.base.floor,
+                places=tuple(w.places(count) for w, count in zip(widths, nodes, strict=True)),
+                reach=tuple(w.reach(count) for w, count in zip(widths, nodes, strict=True)),
+            )
+
+        if self.nodes:
+            return self._try(sized(self.nodes))
+        if max(counts(0.8)) == most and self.model.options.window is None:
             return None
-        guess = np.minimum(guess, most)
-        scaled = (np.ceil(guess * 1.15**power).clip(_FEWEST_NODES, most) for power in range(-2, 9))
-        counts = dict.fromkeys(tuple(int(count) for count in nodes) for nodes in scaled)
-        return self._climb([replace(base, nodes=nodes) for nodes in counts], 2)
+        ladder = dict.fromkeys(counts(per_std) for per_std in _NODES_A_STD)
+        return self._climb([*map(sized, ladder)], 2)
 
     def _beats_any_window(self, fixed: Candidate) -> bool:
-        """A window needs about a node for each std, and more work for each node."""
-        per_std = np.median(self._stds(), axis=0) * fixed.sizes.nodes
-        return fixed.passes and bool(np.prod(per_std) < 2.2**self.rank)
+        return fixed.passes and fixed.score.instructions < cost.least_for_a_window(self.rank)
 
     def _window(self) -> Candidate:
         stick, options = self.yardstick, self.model.options

@@ -25,7 +25,8 @@ class SensorPlan:
     name: str
     # The log-likelihood is `fit` + `offset`, and a perfect reading would have the fit `ideal`.
     likelihood: Program
-    absorb: Program | None  # new{plane} of the linear states
+    absorbs: bool  # the program also gives new{plane}, the linear states after the reading
+    one_pass: bool  # no fit is above zero, and there is no zooming to prepare for
     axis: int | None  # set if the sensor sees one axis of several, and nothing else
     earlier: tuple[int, ...]  # these two are from `decorrelation`
     mixing: Array
@@ -58,8 +59,9 @@ def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
     seen = [a for a, state in enumerate(roles.axes) if state.name in fit.symbols]
     return SensorPlan(
         sensor.name,
-        lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset}),
-        lowerer.lower(absorb) if absorb else None,
+        lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset} | absorb),
+        bool(absorb),
+        bool(lowerer.places) and isinstance(sensor, GaussianSensor) and ideal is ZERO,
         seen[0] if len(seen) == 1 < len(roles.axes) and not absorb else None,
         earlier,
         mixing,

@@ -16,11 +16,12 @@ MOST_BEND = 16.0  # of a log-likelihood between nodes; a sharper one is widened 
 MOST_ZOOMS = 32
 FEW_NODES = 5  # a posterior on fewer is not resolved
 FLUSH = 1 / 32  # of the floor; smaller masses become zero
-LEAST_PEAK = 1e-18  # of a posterior that can be normalised without subnormals
+LEAST_TOTAL = 1e-18  # of a posterior that can be normalised without subnormals
 LEAST_MASS = 1e-25  # that is divided by, or has its logarithm taken
 IMPOSSIBLE = -1e30  # the logarithm of no mass
 LINEAR_LIMIT = 1e3  # on a linear state's mean, in spans; its square bounds the covariance
 
+REBASE = 400.0  # a linear mean is moved to its base when its square is this many variances
 UNIFORM = 1e4  # a standard deviation, in spans, that makes a Gaussian flat
 
 GAUSS_PLACES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)  # three-point quadrature on [0, 1]
@@ -37,6 +38,8 @@ class Sizes:
     nodes: tuple[int, ...]  # on each axis; in a window, the most
     window: bool
     floor: float  # tails below this fraction of the peak are cut off
+    places: tuple[tuple[float, ...], ...] = ()  # of a fixed grid's nodes, in cells; default: even
+    reach: tuple[int, ...] = ()  # of its propagator, in nodes each way; default: all that matter
     resolution: float = 1.0
     detail_cells: tuple[int, ...] = ()  # cells over each range that follow the model's shape
     substeps: int = 1
@@ -47,6 +50,11 @@ class Sizes:
     @property
     def capacity(self) -> int:
         return math.prod(self.nodes)
+
+    @property
+    def cut(self) -> float:
+        """The floor as a fraction of the mean mass in a box, which for a Gaussian is alike."""
+        return self.floor * 4.0 ** len(self.nodes)
 
     @property
     def tail(self) -> float:

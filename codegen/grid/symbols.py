@@ -1,15 +1,18 @@
 """The symbols of a grid filter's programs, and their names in C."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from yaugen.codegen import bookkeeping
-from yaugen.codegen.expressions.graph import TIME, Expr, substitute, symbol
-from yaugen.codegen.expressions.lowering import Program, Variable, lower
+from yaugen.codegen.expressions.evaluation import evaluate
+from yaugen.codegen.expressions.graph import TIME, Expr, rebuild, substitute, symbol
+from yaugen.codegen.expressions.lowering import Program, Variable, lower, unit_near
 from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
 from yaugen.codegen.grid.roles import Roles
 from yaugen.codegen.model.types import GaussianSensor, Model, State
-from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.numerics.formats import Array, Format
 
 SUBSTEP = "@substep"
 
@@ -34,6 +37,15 @@ def magnitude(state: State) -> float:
     return max(abs(state.low), abs(state.high))
 
 
+@dataclass(frozen=True)
+class NodeTable:
+    """Part of an expression, worked out off-line at each node of one axis of a fixed grid."""
+
+    symbol: str
+    axis: int
+    values: Array
+
+
 class Lowerer:
     """Lowers the programs of one filter, which share their clocks.
 
@@ -41,8 +53,13 @@ class Lowerer:
     at the nodes stay small and keep their precision in any units.
     """
 
-    def __init__(self, model: Model, roles: Roles, number_format: Format) -> None:
+    def __init__(
+        self, model: Model, roles: Roles, number_format: Format, places: Sequence[Array]
+    ) -> None:
         self.model, self.roles, self.format = model, roles, number_format
+        self.places = places  # of a fixed grid; none in a window
+        self.node_tables: list[NodeTable] = []
+        self._tabulated: dict[Expr, Expr] = {}
         self._clocks = Clocks()
         self._counts_steps = False
 
@@ -64,8 +81,30 @@ class Lowerer:
             name: self._clocks.apply(without_underflow(substitute(expr, at_node)))
             for name, expr in outputs.items()
         }
+        if self.places:
+            ready = {name: self._tabulate(expr) for name, expr in ready.items()}
         self._counts_steps |= any(TIME in expr.symbols for expr in ready.values())
         return lower(ready, self._variables(), self.format)
+
+    def _tabulate(self, expr: Expr) -> Expr:
+        """Replaces each largest part that depends on one axis alone by a table."""
+        if expr not in self._tabulated:
+            table = self._table_of(expr)
+            self._tabulated[expr] = table or rebuild(expr, [*map(self._tabulate, expr.args)])
+        return self._tabulated[expr]
+
+    def _table_of(self, expr: Expr) -> Expr | None:
+        for a, (state, places) in enumerate(zip(self.roles.axes, self.places, strict=True)):
+            if expr.symbols == {state.name}:
+                positions = state.low + state.span * places.astype(float) / float(places[-1])
+                values = evaluate(expr, {state.name: np.minimum(positions, state.high)})
+                if np.isfinite(values).all():
+                    unit = unit_near(float(np.abs(values).max()))
+                    scaled = np.where(np.abs(values) > 1e-30 * unit, values / unit, 0)
+                    name = f"@node{len(self.node_tables)}"
+                    self.node_tables.append(NodeTable(name, a, scaled.astype(self.format.real)))
+                    return unit * symbol(name)
+        return None
 
     def _variables(self) -> dict[str, Variable]:
         roles = self.roles
@@ -79,6 +118,8 @@ class Lowerer:
             found[base_symbol(index)] = Variable(f"base_{state.name}", 0, magnitude(state))
         for plane in range(1, roles.planes):
             found[plane_symbol(plane)] = Variable(f"plane{plane}", len(roles.axes))
+        for table in self.node_tables:
+            found[table.symbol] = Variable(table.symbol.lstrip("@"), table.axis + 1)
         for index, sensor in enumerate(self.model.sensors):
             size = sensor.noise.number if isinstance(sensor, GaussianSensor) else None
             found[sensor.name] = Variable(f"z_{sensor.name}", 0, size or 1.0)

@@ -62,6 +62,7 @@ class Constants:
         self.exp_highest = np.nextafter(real(info.maxexp * ln2), real(0))
         self.exp_lowest = np.nextafter(real(info.minexp * ln2), real(0))
         halvings = self._by_format(79, 288)
+        self.weight_halvings = halvings
         self.weight_least_bits = int(self.bits_of(self.rounder - halvings))
         self.weight_cutoff = -(halvings + 0.5) * ln2
         self.sqrt_half_bits = self.bits_of(math.sqrt(0.5))

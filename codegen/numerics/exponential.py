@@ -22,7 +22,7 @@ class Exponential(Algebraic):
 
     @unary
     def weight(self, v: Real) -> Real:
-        """A cheaper, coarser e^v for v <= 0: exactly 1 at 0, and exactly 0 far below it."""
+        """A cheaper, coarser e^v for v <= 0: exactly 1 at 0, and 0 far below it or for NaN."""
         c = self.constants
         r = v * c.log2_e
         rounded = r + c.rounder
@@ -30,8 +30,8 @@ class Exponential(Algebraic):
         p = horner(c.weight, r)
         p *= r
         p += 1
-        negligible = rounded.view(self._signed_bits) < c.weight_least_bits
-        return override(self._scale(p, rounded), negligible, 0)
+        outside = ~((rounded >= c.rounder - c.weight_halvings) & (rounded <= c.rounder))
+        return override(self._scale(p, rounded), outside, 0)
 
     @unary
     def exp(self, x: Real) -> Real:

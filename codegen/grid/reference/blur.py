@@ -4,6 +4,7 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.edges import convolve
+from yaugen.codegen.grid.reference.linear import mix
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.zoom import coarsen
 from yaugen.codegen.numerics.formats import Real
@@ -17,6 +18,17 @@ def _reach(g: Grid, variance: Real) -> int:
     while reach < g.design.sizes.longest_blur and g.real(reach * reach) < squared:
         reach += 1
     return reach
+
+
+def _spread_to_neighbours(g: Grid, a: int, side: Real, middle: Real) -> None:
+    mix(g)
+    lines = g.lines(a, g.planes)
+    out, shares = np.zeros((len(lines), lines.shape[1] + 2, lines.shape[2]), g.real), side * lines
+    out[:, 2:] = shares
+    out[:, 1:-1] += middle * lines
+    out[:, :-2] += shares
+    g.work["spread"] += lines.size
+    g.replace_lines(a, out)
 
 
 def blur(g: Grid, a: int) -> None:
@@ -33,11 +45,10 @@ def blur(g: Grid, a: int) -> None:
     if variance < limits.LEAST_BLUR or reach < 1:
         return
     if variance <= limits.NARROW_VARIANCE:
-        taps = np.array([0.5 * variance, 1 - variance, 0.5 * variance])
+        _spread_to_neighbours(g, a, 0.5 * variance, 1 - variance)
     else:
         distance = g.ramp(2 * reach + 1) - g.real(reach)
         taps = g.math.weight((distance * distance) * (-0.5 / variance))
-        taps *= 1 / total_of(taps)
-    convolve(g, a, taps)
+        convolve(g, a, taps * (1 / total_of(taps)))
     g.first[a] -= reach
     g.pending[a] = g.real(0)

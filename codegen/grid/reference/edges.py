@@ -16,7 +16,7 @@ def convolve(g: Grid, a: int, taps: Array) -> None:
     mix(g)
     lines, count = g.lines(a, g.planes), g.count(a)
     out = np.zeros((len(lines), count + len(taps) - 1, lines.shape[2]), g.real)
-    for k, tap in enumerate(taps):
+    for k, tap in reversed(list(enumerate(taps))):
         out[:, k : k + count] += tap * lines
     g.work["tap"] += lines.size * len(taps)
     g.replace_lines(a, out)

@@ -56,8 +56,8 @@ def estimate(g: Grid) -> tuple[int, Array]:
 
 
 def _centre(g: Grid, a: int, marginal: Array) -> Real:
-    """The mean, in nodes from the first."""
-    index = g.ramp(len(marginal))
+    """The mean, in cells from the origin."""
+    index = g.places(a)
     if not g.design.axes[a].state.periodic:
         return total_of(marginal * index)
     cells = g.real(g.cells[a])
@@ -68,7 +68,7 @@ def _centre(g: Grid, a: int, marginal: Array) -> Real:
 
 
 def _deviation(g: Grid, a: int, centre: Real) -> Array:
-    deviation: Array = g.ramp(g.count(a)) - centre
+    deviation: Array = g.places(a) - centre
     if not g.design.axes[a].state.periodic:
         return deviation
     cells = g.real(g.cells[a])
@@ -86,4 +86,5 @@ def _axis_status(g: Grid, a: int, marginal: Array, variance: Real) -> int:
             at_edge |= marginal[-1] + marginal[-1 - inner] > limits.EDGE_MASS
     if at_edge:
         return Status.EDGE.value
-    return Status.COARSE.value if variance < limits.COARSE_VARIANCE else 0
+    width = g.widths(a)[count // 2] if g.design.places else g.real(1)
+    return Status.COARSE.value if variance < limits.COARSE_VARIANCE * (width * width) else 0

@@ -4,7 +4,6 @@ import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.storage import Grid
-from yaugen.codegen.numerics.formats import Real
 from yaugen.codegen.numerics.loops import clamp, total_of
 
 
@@ -39,32 +38,38 @@ def unmix(g: Grid) -> None:
     for i, j in roles.pairs:
         plane = roles.covariance_plane(i, j)
         planes[plane] = planes[plane] - planes[1 + i] * planes[1 + j]
-    for plane in range(1, roles.planes):
-        planes[plane] = _bounded(g, plane, planes[plane])
+    _bound_planes(g)
 
 
-def _bounded(g: Grid, plane: int, value: Real) -> Real:
-    low, high = g.design.roles.plane_bounds(plane)
-    return clamp(value, g.real(low), g.real(high))
-
-
-def store(g: Grid, outputs: dict[str, Real]) -> None:
-    """Takes a program's new planes at the nodes that have mass."""
-    new = [_bounded(g, plane, outputs[f"new{plane}"]) for plane in range(1, len(g.planes))]
-    for plane, value in enumerate(new, 1):
-        np.copyto(g.planes[plane], value, where=g.mass > 0)
+def _bound_planes(g: Grid) -> None:
+    for plane in range(1, len(g.planes)):
+        g.planes[plane] = clamp(g.planes[plane], *map(g.real, g.design.roles.plane_bounds(plane)))
 
 
 def advance_linear(g: Grid, substep: int) -> None:
-    assert g.design.motion
-    assert g.design.motion.linear
+    motion, roles = g.design.motion, g.design.roles
+    assert motion
+    assert motion.linear
     unmix(g)
-    for index, state in enumerate(g.design.roles.linear):
-        # The base takes over the common mean, so that small changes are not rounded away.
-        span, means = g.real(state.span), g.planes[1 + index]
-        moved = g.base[index] + span * total_of((g.mass * means).ravel())
-        base = clamp(moved, g.real(state.low), g.real(state.high))
-        means -= (base - g.base[index]) / span
-        g.base[index] = base
+    for index in range(len(roles.linear)):
+        _rebase(g, index)
     g.work["linear"] += g.mass.size
-    store(g, g.run(g.design.motion.linear, substep))
+    outputs, filled = g.run(motion.linear, substep), g.mass > 0
+    new = np.array([np.broadcast_to(value, filled.shape) for value in outputs.values()])[:, filled]
+    g.planes[1:, filled] = new
+    if not total_of(total_of(np.abs(new), 0)) < limits.LINEAR_LIMIT:
+        _bound_planes(g)
+
+
+def _rebase(g: Grid, index: int) -> None:
+    """The base takes over the common mean, so that small changes are not rounded away."""
+    roles, middle = g.design.roles, g.mass.size // 2
+    state, means = roles.linear[index], g.planes[1 + index]
+    variance = g.planes[roles.covariance_plane(index, index)].flat[middle]
+    if means.flat[middle] * means.flat[middle] < limits.REBASE * variance:
+        return
+    span = g.real(state.span)
+    moved = g.base[index] + span * total_of((g.mass * means).ravel())
+    base = clamp(moved, g.real(state.low), g.real(state.high))
+    means -= (base - g.base[index]) / span
+    g.base[index] = base

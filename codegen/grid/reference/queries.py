@@ -15,18 +15,21 @@ from yaugen.codegen.numerics.loops import clamp, total_of
 def peak(g: Grid) -> Array:
     model, roles = g.design.model, g.design.roles
     states = np.zeros(len(model.states), g.real)
-    best = np.unravel_index(g.mass.argmax(), g.mass.shape)
+    heights = g.mass
+    for a in range(len(g.design.places)):
+        heights = heights / g.on_axis(a, g.widths(a))
+    best = np.unravel_index(heights.argmax(), heights.shape)
     for a, state in enumerate(roles.axes):
         index, count, shift = int(best[a]), g.count(a), g.real(0)
         if g.is_ring(a) or 0 < index < count - 1:
             before, here, after = (
-                g.mass[(*best[:a], (index + k) % count, *best[a + 1 :])] for k in (-1, 0, 1)
+                heights[(*best[:a], (index + k) % count, *best[a + 1 :])] for k in (-1, 0, 1)
             )
             if before > limits.LEAST_MASS and after > limits.LEAST_MASS:
                 fall, rise = g.math.log(here / after), g.math.log(here / before)
                 if fall + rise > 0:
                     shift = 0.5 * ((rise - fall) / (fall + rise))
-        place = g.real(index) + shift
+        place = g.places(a)[index] + (shift * g.widths(a)[index] if g.design.places else shift)
         place = place + g.real(count) if place < 0 else place
         states[model.states.index(state)] = g.position(a, place)
     for k, state in enumerate(roles.linear):
@@ -61,6 +64,12 @@ class _Axis(Distribution):
         g, a = self.g, self.a
         cells, turns = g.real(g.cells[a]), g.real(0)
         place = clamp((value - g.origin(a)) / g.spacing(a), -(2.0**30), 2.0**30)
+        if g.design.places:
+            places = g.places(a)
+            j = int(np.searchsorted(places, place, side="right")) - 1
+            if not 0 <= j < len(places) - 1:
+                return turns, j, turns
+            return turns, j, (place - places[j]) / (places[j + 1] - places[j])
         if self.periodic:
             turns = g.math.floor(place / cells)
             place = clamp(place - turns * cells, 0, cells)
@@ -78,7 +87,11 @@ class _Axis(Distribution):
         _, interval, fraction = self._locate(value)
         if not 0 <= interval < len(self.intervals[0]):
             return self.g.real(0)
-        return self._at(interval, fraction) / (self.total * self.g.spacing(self.a))
+        spacing = self.g.spacing(self.a)
+        if self.g.design.places:
+            left, right = self.g.widths(self.a)[interval : interval + 2]
+            spacing *= left + fraction * (right - left)
+        return self._at(interval, fraction) / (self.total * spacing)
 
 
 class _Linear(Distribution):
@@ -90,7 +103,7 @@ class _Linear(Distribution):
         self.base, self.span = g.base[k], g.real(g.design.roles.linear[k].span)
         self.means = g.planes[1 + k].ravel()
         variances = g.planes[g.design.roles.covariance_plane(k, k)].ravel()
-        self.stds = g.math.sqrt(variances + limits.LEAST_PEAK)
+        self.stds = g.math.sqrt(variances + limits.LEAST_TOTAL)
 
     def _distances(self, value: Real) -> Real:
         return (self.means - (value - self.base) / self.span) / self.stds

@@ -82,8 +82,9 @@ def _land(g: Grid, a: int, index: Array, move: Array, noise: Array, blur: Real) 
     cells, zero = g.real(g.cells[a]), g.real(0)
     noise = clamp(np.abs(noise), zero, g.real(1)) * cells
     if g.design.axes[a].state.periodic:
-        half = g.real(0.5)
-        return _Landing(index + clamp(move - g.math.floor(move + half), -half, half) * cells, noise)
+        if not g.design.model.continuous:
+            move = move - g.math.floor(move + 0.5)  # a map may jump by whole turns
+        return _Landing(index + clamp(move, g.real(-2), g.real(2)) * cells, noise)
     start = g.real(g.first[a]) + g.phase[a]
     lowest, highest = -start, cells - start
     if not g.design.model.continuous:

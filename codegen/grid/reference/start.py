@@ -23,7 +23,7 @@ def start_from_prior(g: Grid) -> None:
     _start_from(g, design.initial)
     if design.prior:
         found = weigh(g, g.run(design.prior), None, widen=False)
-        if found and found.peak > limits.LEAST_PEAK:
+        if found.total > limits.LEAST_TOTAL:
             g.planes[0] = found.product
             settle(g)
 
@@ -64,7 +64,8 @@ def restart(g: Grid, mean: Array, std: Array) -> int:
 def _start(g: Grid, axes: list[tuple[Real, Real, Real]], linear: list[_Gaussian]) -> None:
     """Axes have a place, width and reach in spans; linear states a mean, and a std in spans."""
     roles = g.design.roles
-    factors = [_lay_out(g, a, *axis) for a, axis in enumerate(axes)]
+    lay_out = _lay_out if g.design.sizes.window else _sample
+    factors = [lay_out(g, a, *axis) for a, axis in enumerate(axes)]
     g.planes = np.zeros((roles.planes, *map(len, factors)), g.real)
     g.planes[0] = 1
     for a, factor in enumerate(factors):
@@ -75,6 +76,23 @@ def _start(g: Grid, axes: list[tuple[Real, Real, Real]], linear: list[_Gaussian]
         g.planes[plane] = min(width * width, g.real(roles.plane_bounds(plane)[1]))
     g.mixed = False
     settle(g)
+
+
+def _sample(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Real:
+    """An axis's Gaussian at every node of a fixed grid, no narrower than the nodes allow."""
+    places, cells = g.design.places[a], g.real(g.cells[a])
+    g.first[a], widths = 0, np.gradient(places)
+    nearest = clamp(place, 0, 1)
+    std = np.maximum(width * cells, 0.5 * widths)
+    masses = widths * _bell(g, places - nearest * cells, (nearest - place) * cells, std)
+    masses[[0, -1]] *= 0.5
+    return masses
+
+
+def _bell(g: Grid, distance: Real, beyond: Real, std: Real) -> Real:
+    """Measured from the nearest place in range, since its centre may lie far `beyond` that."""
+    exponent = (distance * (distance + 2 * beyond)) * (-0.5 / (std * std))
+    return g.math.weight(np.minimum(exponent, 0))
 
 
 def _lay_out(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Real:
@@ -102,11 +120,9 @@ def _lay_out(g: Grid, a: int, place: Real, width: Real, reach: Real) -> Real:
         return np.maximum(1 - np.abs(distance), real(0))
     if periodic and width >= 0.6:
         return np.ones_like(distance)
-    scale = -0.5 / (std * std)
     if periodic:
         images = (distance + real(turn * cells) for turn in range(-3, 4))
-        return sum(g.math.weight((image * image) * scale) for image in images)
-    beyond = 2 * ((nearest - place) * real(cells))
-    masses = g.math.weight(np.minimum((distance * (distance + beyond)) * scale, 0))
+        return sum(_bell(g, image, real(0), std) for image in images)
+    masses = _bell(g, distance, (nearest - place) * real(cells), std)
     masses[[end for end, cell in ((0, first), (-1, last)) if cell in (0, cells)]] *= 0.5
     return masses

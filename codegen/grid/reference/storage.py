@@ -38,6 +38,7 @@ class Grid:
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
         self._ramp = np.arange(2 * max(design.sizes.nodes) + 64, dtype=real)
+        self._widths: list[Array] = [np.gradient(places) for places in design.places]
         self._executables = {id(program): Executable(program) for program in design.programs()}
 
     @property
@@ -71,12 +72,28 @@ class Grid:
         return self.real(self.design.axes[a].state.span) / self.real(self.cells[a])
 
     def origin(self, a: int) -> Real:
-        offset = self.real(self.first[a]) + self.phase[a]
-        return self.real(self.design.axes[a].state.low) + self.spacing(a) * offset
+        """What `places` are measured from."""
+        low = self.real(self.design.axes[a].state.low)
+        if self.design.places:
+            return low
+        return low + self.spacing(a) * (self.real(self.first[a]) + self.phase[a])
 
-    def position(self, a: int, index: Real) -> Real:
+    def in_use(self, a: int) -> slice:
+        return slice(self.first[a], self.first[a] + self.count(a))
+
+    def places(self, a: int) -> Array:
+        """Of the nodes, in cells from the origin."""
+        if self.design.places:
+            return self.design.places[a][self.in_use(a)]
+        return self.ramp(self.count(a))
+
+    def widths(self, a: int) -> Array:
+        """The spacing around each node of a fixed grid, in cells."""
+        return self._widths[a][self.in_use(a)]
+
+    def position(self, a: int, place: Real) -> Real:
         state = self.design.axes[a].state
-        value = self.origin(a) + index * self.spacing(a)
+        value = self.origin(a) + place * self.spacing(a)
         if state.periodic:
             value = np.where(value >= self.real(state.high), value - self.real(state.span), value)
         return value
@@ -102,7 +119,9 @@ class Grid:
             symbols[plane_symbol(plane)] = self.planes[plane]
         for a, state in enumerate(roles.axes):
             if program.uses(state.name):
-                symbols[state.name] = self.on_axis(a, self.position(a, self.ramp(self.count(a))))
+                symbols[state.name] = self.on_axis(a, self.position(a, self.places(a)))
+        for table in self.design.node_tables:
+            symbols[table.symbol] = self.on_axis(table.axis, table.values[self.in_use(table.axis)])
         return self._executables[id(program)](symbols)
 
     def split(self, value: Real) -> tuple[int, Real]:

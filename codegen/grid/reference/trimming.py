@@ -12,9 +12,13 @@ Box = list[tuple[int, int]]
 """Start and count on each axis. On a ring it may run past the end."""
 
 
-def support(g: Grid, mass: Array, peak: Real) -> Box:
+def _cut(g: Grid, total: Real) -> Real:
+    return g.design.sizes.cut * total / g.real(g.mass.size)
+
+
+def support(g: Grid, mass: Array, total: Real) -> Box:
     """The nodes above the floor, and one more each way so that slow spread can build up."""
-    above = mass >= peak * g.design.sizes.floor
+    above = mass >= _cut(g, total)
     box = []
     for a in range(g.rank):
         count = g.count(a)
@@ -38,13 +42,15 @@ def crop(g: Grid, box: Box, gain: Real, flush: Real) -> None:
         g.first[a] += start
         if g.design.axes[a].state.periodic:
             g.first[a] %= g.cells[a]
-    planes[0] = np.where(planes[0] > flush, planes[0] * gain, g.real(0))
+    kept = planes[0] > flush
+    planes[0] *= gain
+    planes = np.where(kept, planes, g.real(0))
     g.planes = planes
     g.work["crop"] += planes.size
 
 
-def trim(g: Grid, box: Box, total: Real, peak: Real) -> None:
-    crop(g, box, 1 / total, peak * (g.design.sizes.floor * limits.FLUSH))
+def trim(g: Grid, box: Box, total: Real) -> None:
+    crop(g, box, 1 / total, limits.FLUSH * _cut(g, total))
     g.settled = True
 
 
@@ -52,6 +58,5 @@ def settle(g: Grid) -> None:
     """Drops negative mass and far tails, and normalises."""
     unmix(g)
     g.work["settle"] += g.mass.size
-    positive = np.maximum(g.mass, 0).ravel()
-    peak = positive.max()
-    trim(g, support(g, g.mass, peak), total_of(positive), peak)
+    total = total_of(np.maximum(g.mass, 0).ravel())
+    trim(g, support(g, g.mass, total), total)

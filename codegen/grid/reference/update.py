@@ -4,11 +4,10 @@ import numpy as np
 
 from yaugen.codegen import gating
 from yaugen.codegen.grid import sizes as limits
-from yaugen.codegen.grid.reference import linear
 from yaugen.codegen.grid.reference.start import start_anywhere
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import Box, crop, support, trim
-from yaugen.codegen.grid.reference.weighing import Weighing, weigh
+from yaugen.codegen.grid.reference.weighing import Weighing, weigh, weigh_in_one_pass
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
 from yaugen.codegen.grid.symbols import mix_symbol
 from yaugen.codegen.numerics.formats import Array, Real
@@ -45,15 +44,20 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
     for zoom in range(limits.MOST_ZOOMS + 1):
         outputs = g.run(plan.likelihood, extra=symbols)
         g.work[f"fit{sensor}"] += g.mass.size if plan.axis is None else g.count(plan.axis)
-        found = weigh(g, outputs, plan.axis, widen=True)
-        if found is None or not found.peak > limits.LEAST_PEAK:
+        if plan.one_pass:
+            found = weigh_in_one_pass(g, outputs["fit"])
+        else:
+            found = weigh(g, outputs, plan.axis, widen=True)
+        if not found.total > limits.LEAST_TOTAL:
             return _REJECTED, True
+        log_total = g.math.log(found.total)
         if zoom == 0:
-            mismatch = _mismatch(g, found)
+            gate = g.design.gates[sensor].squared
+            mismatch = _mismatch(g, found, log_total, min(gate, gating.DISAGREEMENT))
             disagrees = bool(mismatch > gating.DISAGREEMENT)
-            if mismatch > g.design.gates[sensor].squared:
+            if mismatch > gate:
                 return _REJECTED, disagrees
-        box = support(g, found.product, found.peak)
+        box = support(g, found.product, found.total)
         blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
         if not blurry or zoom == limits.MOST_ZOOMS:
             break
@@ -62,28 +66,30 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
         for a in blurry:
             kept += g.math.log(refine(g, a))
 
-    assert found
     top, widened = found.top, found.softening < 1
     if widened:
         top = found.ideal + (
             found.softening * (top - found.ideal) + 0.5 * g.math.log(found.softening)
         )
-    evidence = (outputs["offset"] + top) + (kept + g.math.log(found.total))
+    evidence = (outputs["offset"] + top) + (kept + log_total)
     if np.isfinite(evidence):
         g.books.add_evidence(evidence)
-    if plan.absorb:
-        g.work[f"absorb{sensor}"] += g.mass.size
-        linear.store(g, g.run(plan.absorb, extra=symbols))
-    g.planes[0] = found.product
-    trim(g, box, found.total, found.peak)
+    if plan.absorbs:
+        new = (outputs[f"new{plane}"] for plane in range(1, len(g.planes)))
+        g.planes = np.array(np.broadcast_arrays(found.product, *new))
+    else:
+        g.planes[0] = found.product
+    trim(g, box, found.total)
     return Status.COARSE.value if widened else 0, disagrees
 
 
-def _mismatch(g: Grid, found: Weighing) -> Real:
+def _mismatch(g: Grid, found: Weighing, log_total: Real, harmless: float) -> Real:
     """For a Gaussian density and a linear sensor: the innovation over its std, squared."""
-    between_nodes = 0.25 * sum(found.bends[1:], found.bends[0])
-    shortfall = (found.ideal - found.top) - between_nodes
-    return 2 * (shortfall - g.math.log(found.peak / g.mass.max()))
+    shortfall = found.ideal - found.top
+    if (bound := 2 * (shortfall - log_total)) <= harmless:
+        return bound
+    shortfall -= 0.25 * sum(found.bends[1:], found.bends[0])  # what lies between the nodes
+    return 2 * (shortfall - g.math.log(found.product.max() / g.mass.max()))
 
 
 def _needs_zoom(g: Grid, a: int, found: Weighing, box: Box) -> bool:

@@ -18,22 +18,25 @@ class Weighing:
     softening: Real  # the power that the likelihood was raised to
     product: Array  # mass times likelihood, the best likelihood being 1
     total: Real
-    peak: Real
 
 
-def weigh(g: Grid, outputs: dict[str, Real], axis: int | None, widen: bool) -> Weighing | None:
-    """None if no node fits. With `axis`, the fit depends on that axis alone."""
-    impossible = g.real(limits.IMPOSSIBLE)
-    fit = outputs["fit"]
-    usable = (fit > impossible) & (fit < -impossible)
-    fit = np.where(usable if axis is not None else usable & (g.mass > 0), fit, impossible)
-    best = int(fit.argmax())
-    top = fit.flat[best]
-    if top == impossible:
-        return None
-    ideal = outputs["ideal"]
+def weigh_in_one_pass(g: Grid, fit: Array) -> Weighing:
+    zero = g.real(0)
+    return Weighing(zero, zero, [zero] * g.rank, g.real(1), *_multiply(g, fit))
+
+
+def weigh(g: Grid, outputs: dict[str, Real], axis: int | None, widen: bool) -> Weighing:
+    """With `axis`, the fit depends on that axis alone."""
+    impossible, fit = g.real(limits.IMPOSSIBLE), outputs["fit"]
+    if axis is None:
+        fit = np.where(g.mass > 0, fit, impossible)
+    ranked = np.fmax(fit, impossible)
+    best = int(ranked.argmax())
+    top, ideal = ranked.flat[best], outputs["ideal"]
     if np.ndim(ideal):
         ideal = np.broadcast_to(ideal, fit.shape).flat[best]
+    if top == impossible:
+        return Weighing(top, ideal, [], g.real(1), g.mass, g.real(0))
 
     bends, stride = [g.real(0)] * g.rank, 1
     for a in reversed(range(g.rank)) if axis is None else [axis]:
@@ -42,11 +45,14 @@ def weigh(g: Grid, outputs: dict[str, Real], axis: int | None, widen: bool) -> W
     # A likelihood far narrower than a cell would pick one node by luck, and lose other peaks.
     sharpest = max(bends)
     softening = limits.MOST_BEND / sharpest if widen and sharpest > limits.MOST_BEND else g.real(1)
-    exponent = (fit - top) * softening
-    product = np.where(fit > impossible, g.mass * g.math.weight(exponent), g.real(0))
+    return Weighing(top, ideal, bends, softening, *_multiply(g, (fit - top) * softening))
+
+
+def _multiply(g: Grid, exponent: Array) -> tuple[Array, Real]:
+    product = g.mass * g.math.weight(exponent)
     g.work["product"] += product.size
-    g.work["weight"] += fit.size
-    return Weighing(top, ideal, bends, softening, product, total_of(product.ravel()), product.max())
+    g.work["weight"] += exponent.size
+    return product, total_of(product.ravel())
 
 
 def _bend(g: Grid, fit: Array, best: int, stride: int, count: int) -> Real:
@@ -55,6 +61,6 @@ def _bend(g: Grid, fit: Array, best: int, stride: int, count: int) -> Real:
     index = best // stride % count
     centre = best + (min(max(index, 1), count - 2) - index) * stride
     before, here, after = fit[centre - stride], fit[centre], fit[centre + stride]
-    if min(before, here, after) > limits.IMPOSSIBLE:
+    if all(abs(fit) < -limits.IMPOSSIBLE for fit in (before, here, after)):
         return abs((before - here) - (here - after))
     return g.real(0)
