@@ -1,0 +1,1 @@
+"""What kind of filtering system a model is, and the closed forms that follow from it."""
