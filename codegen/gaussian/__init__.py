@@ -1,0 +1,1 @@
+"""Filters that hold the density as one Gaussian, or as a sum of them."""
