@@ -14,6 +14,7 @@ class Status(enum.IntFlag):
     EDGE = 16
     COARSE = 32
     BAD_ARGUMENT = 64
+    PAST_HORIZON = 128
 
 
 STATUS_MEANINGS = {
@@ -24,4 +25,5 @@ STATUS_MEANINGS = {
     Status.EDGE: "mass is piled at the edge of a range",
     Status.COARSE: "the density is narrower than the nodes can resolve",
     Status.BAD_ARGUMENT: "the call was refused, and changed nothing",
+    Status.PAST_HORIZON: "time has run past the off-line tables, whose last step is repeated",
 }
