@@ -66,5 +66,5 @@ def signed_sum(pieces: list[tuple[float, str]]) -> str:
             size = number_text(abs(coefficient))
             term = size if not factor else factor if size == "1" else f"{size}*{factor}"
             signs = (" + ", " - ") if text else ("", "-")
-            text += signs[coefficient < 0] + term
+            text += signs[1 if coefficient < 0 else 0] + term
     return text or "0"
