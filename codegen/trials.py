@@ -20,13 +20,13 @@ from yaugen.codegen.status import Status
 SHORT_STEPS = 40
 _SHORT_RUNS, _LONG_RUNS = 16, 8
 _OVERSAMPLING = 5
-_START_UP_SHARE = 0.25
+_START_UP_SHARE = 0.15
 MARGIN = 0.75  # of the accuracy asked, which a design must meet here since other runs will differ
 
 
 @dataclass(frozen=True)
 class Score:
-    """Distances from the finer filter. Start-up counts for a quarter."""
+    """Distances from the finer filter. Short runs from the prior count for 15%."""
 
     deviation: float  # rms error of the mean, in the finer filter's stds, for the worst state
     spread: float  # the same for the std

@@ -8,6 +8,7 @@ _A_STEP = {False: 350, True: 900}  # by whether there is a window
 _A_NODE = {
     "coarsen": 14,
     "crop": 9,
+    "line": 150,
     "linear": 30,
     "moments": 14,
     "move": 70,
@@ -16,6 +17,7 @@ _A_NODE = {
     "product": 14,
     "refine": 190,
     "settle": 12,
+    "shear": 19,
     "spread": 10,
     "sum": 4,
     "tap": 6,
@@ -46,6 +48,6 @@ def reference_seconds(
     """Roughly what NumPy spends on calls, and on nodes. Sizing budgets by it, not by a clock."""
     passes = 1.0 + 0.6 * len(design.sensors) + 0.8 * len(design.axes)
     if design.motion:
-        scattered = sum(axis.scattered for axis in design.motion.axes)
+        scattered = sum(axis.scattered for axis in design.motion.axes) + len(design.motion.shears)
         passes += design.sizes.substeps * (1.8 * scattered + 0.6 * len(design.roles.linear) + 0.5)
     return 1.2e-4 * passes * steps, 1.2e-9 * instructions(design, work, 0)

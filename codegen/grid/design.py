@@ -35,7 +35,7 @@ class Axis:
     nodes: int
     fewest_cells: int
     most_cells: int
-    detail_cells: int
+    detail_cells: tuple[int, ...] = ()  # for each part of the range, if any needs some
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,10 @@ class GridDesign(Design):
         self.model, self.format, self.sizes = model, number_format, sizes
         self.roles = roles = assign_roles(model, sizes.axes)
         check_fits(model, number_format, sizes.nodes, roles)
-        self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
-
         self.places = () if sizes.window else self._places()
         lowerer = Lowerer(model, roles, number_format, self.places)
         self.motion: Motion | None = build_motion(lowerer, sizes) if sizes.window else None
+        self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
         self.known_motion = known_motion(lowerer, sizes)
         self.bands = () if sizes.window else self._bands()
         self.sensors = tuple(plan_sensor(lowerer, index) for index in range(len(model.sensors)))
@@ -92,17 +91,17 @@ class GridDesign(Design):
     def _axis(self, a: int) -> Axis:
         state, nodes = self.roles.axes[a], self.sizes.nodes[a]
         if not self.sizes.window:
-            return Axis(state, nodes, nodes - 1, nodes - 1, nodes - 1)
-        # Some level should just fit the whole range, with room for one step's spread.
-        whole = nodes - 3
+            return Axis(state, nodes, nodes - 1, nodes - 1)
+        # At some zoom the whole range should just fit.
+        whole = nodes - self.spare_nodes(a)
         doublings = max(whole.bit_length() - 3, 0)
         fewest = whole >> doublings
         distinct = state.span / (magnitude(state) * float(self.format.info.eps))
         most = fewest << doublings
         while 2 * most <= min(_MOST_CELLS[self.format.name], 2 * distinct):
             most *= 2
-        wanted = self.sizes.detail_cells[a] if self.sizes.detail_cells else 0
-        return Axis(state, nodes, fewest, most, min(wanted, most))
+        detail = self.sizes.detail_cells[a] if self.sizes.detail_cells else ()
+        return Axis(state, nodes, fewest, most, detail if any(detail) else ())
 
     def _places(self) -> tuple[Array, ...]:
         even = (range(count) for count in self.sizes.nodes)
@@ -133,6 +132,14 @@ class GridDesign(Design):
                 bells.append(Bell(place, limits.UNIFORM, (high - low) / 2 / state.span))
         linear = ((s.prior.mean, s.prior.std / s.span) for s in self.roles.linear if s.prior)
         return Start(tuple(bells), tuple(linear))
+
+    def spare_nodes(self, a: int) -> int:
+        """Beyond the cells of the whole range: the last node, and room for one step's spread."""
+        assert self.motion
+        return 3 if self.motion.axes[a].carried else 3 + self.scatter_taps(a)
+
+    def detail_table(self) -> Array:
+        return np.array([axis.detail_cells or (0,) * limits.DETAIL_PARTS for axis in self.axes])
 
     def widest_noise(self, a: int) -> float:
         """The most cells that one standard deviation of scattered noise may cover."""
@@ -173,6 +180,9 @@ class GridDesign(Design):
             Member("count", "int32_t", (axes,), "nodes in use"),
             Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
             Member("settled", "int32_t", (), "the density is trimmed to where it has mass"),
+            Member(
+                "wait", "int32_t", () if self.sizes.patience else (0,), "until the next zoom check"
+            ),
             Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
             Member("live", "int32_t", (), "which buffer holds the density"),
             Member("line", "real", (longest,), "scratch for one axis"),
@@ -189,7 +199,10 @@ class GridDesign(Design):
         return state | {"density": struct["buffer"][int(struct["live"]) & 1][:used].copy()}
 
     def programs(self) -> list[Program]:
-        motion = [self.motion.common, self.motion.nodes, self.motion.linear] if self.motion else []
+        motion: list[Program | None] = []
+        if self.motion:
+            motion += [self.motion.common, self.motion.nodes, self.motion.linear]
+            motion += [shear.program for shear in self.motion.shears]
         sensors = [plan.likelihood for plan in self.sensors]
         return [p for p in (*motion, self.known_motion, *sensors, self.prior) if p]
 

@@ -1,70 +1,76 @@
 """How fine the nodes must be to follow the model's own functions, whatever the density does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME, Expr, symbol
 from yaugen.codegen.expressions.rewriting import without_underflow
+from yaugen.codegen.grid.sizes import DETAIL_PARTS
 from yaugen.codegen.model.types import GaussianSensor, Model, State
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.series import Series
 
-_SAMPLES = 2000
+_SAMPLES = 200
+_MOST_BEND = 0.7  # of a sensor's value between nodes, in stds of its noise
+_MOST_FIT_BEND = 6.0  # of a log-likelihood
 _FINEST = 2**14
+
+
+Detail = tuple[tuple[float, ...], ...]
+"""For each axis and each equal part of its range, the cells that the whole range would need."""
 
 
 def detail_cells(
     model: Model, axes: Sequence[State], runs: Sequence[Series], substeps: int
-) -> tuple[float, ...]:
-    """For each axis, the cells over its range that most places on the runs need."""
+) -> Detail:
     points = _visited(model, runs)
-    return tuple(_cells_for(model, axis, points, substeps) for axis in axes)
+    parts = (np.arange(DETAIL_PARTS)[:, None] + np.linspace(0, 1, len(points[TIME]))) / DETAIL_PARTS
+    return tuple(
+        _cells_for(model, axis, points | {axis.name: axis.low + axis.span * parts}, substeps)
+        for axis in axes
+    )
 
 
 def _visited(model: Model, runs: Sequence[Series]) -> dict[str, Array]:
     names = [TIME, *(item.name for item in (*model.states, *model.inputs, *model.sensors))]
     rows = np.vstack([np.column_stack([r.t, r.truth, r.inputs, r.readings]) for r in runs])
-    return dict(zip(names, rows[:: -(-len(rows) // _SAMPLES)].T, strict=True))
+    chosen = np.random.default_rng(0).choice(rows, _SAMPLES)
+    return dict(zip(names, chosen.T, strict=True))
 
 
-def _cells_for(model: Model, axis: State, points: dict[str, Array], substeps: int) -> float:
+def _cells_for(
+    model: Model, axis: State, points: dict[str, Array], substeps: int
+) -> tuple[float, ...]:
     def around(expr: Expr, spacing: float) -> Array:
         middle = points[axis.name]
         if not axis.periodic:
             middle = np.clip(middle, axis.low + spacing, axis.high - spacing)
-        return np.array(
-            [evaluate(expr, points | {axis.name: middle + k * spacing}) for k in (-1, 0, 1)]
-        )
+        places = (middle + k * spacing for k in (-1, 0, 1))
+        return np.array([evaluate(expr, points | {axis.name: place}) for place in places])
 
-    def bend_within(expr: Expr, limit: float) -> Callable[[float], bool]:
-        return lambda h: _mostly_below(np.diff(around(expr, h), 2, axis=0), limit, 0.75)
-
-    def stretch_within(move: Expr, noise: Expr) -> Callable[[float], bool]:
-        # Neighbours that land further apart than the noise can bridge leave a comb.
-        return lambda h: _mostly_below(
-            np.diff(around(move, h), axis=0), np.hypot(evaluate(noise, points), h), 0.95
-        )
-
-    tests = []
-    for sensor in model.sensors:
-        if isinstance(sensor, GaussianSensor):
-            tests.append(bend_within(sensor.residual, 0.7))
-        else:
-            tests.append(bend_within(without_underflow(sensor.log_likelihood), 6.0))
     length = model.dt / substeps
-    if model.continuous:
-        tests.append(stretch_within(length * axis.dynamics, length**0.5 * axis.noise))
-    else:
-        tests.append(stretch_within(axis.dynamics - symbol(axis.name), axis.noise))
+    move = length * axis.dynamics if model.continuous else axis.dynamics - symbol(axis.name)
+    noise = evaluate(axis.noise, points) * (length**0.5 if model.continuous else 1)
+    bends = [(s.residual, _MOST_BEND) for s in model.sensors if isinstance(s, GaussianSensor)]
+
+    def follows(spacing: float) -> Array:
+        # Neighbours that land further apart than the noise can bridge leave a comb.
+        apart = np.abs(np.diff(around(move, spacing), axis=0)).max(axis=0)
+        fails = apart > np.hypot(noise, spacing)
+        for residual, most in bends:
+            fails |= np.abs(np.diff(around(residual, spacing), 2, axis=0)[0]) > most
+        for sensor in model.sensors:
+            if not isinstance(sensor, GaussianSensor):
+                fit = around(without_underflow(sensor.log_likelihood), spacing)
+                fails |= np.abs(np.diff(fit, 2, axis=0)[0]) > _MOST_FIT_BEND
+        return np.asarray(fails.mean(axis=1) < 0.25)
 
     # From fine to coarse, since a periodic function can look flat from far away.
-    cells = float(_FINEST)
-    while cells > 8 and all(test(axis.span / cells * 2**0.25) for test in tests):
-        cells /= 2**0.25
-    return cells / 2**0.5 if cells > 8 else 0.0  # zooming overshoots by that much on average
-
-
-def _mostly_below(values: Array, limit: Array | float, share: float) -> bool:
-    return bool(np.mean(~(np.abs(values) > limit)) >= share)
+    needed, fine = np.zeros(DETAIL_PARTS), np.ones(DETAIL_PARTS, bool)
+    for cells in _FINEST * 0.5 ** np.arange(0, 11.5, 0.5):
+        with np.errstate(invalid="ignore"):
+            failing = fine & ~follows(axis.span / cells)
+        needed[failing], fine = cells, fine & ~failing
+    return tuple(needed.tolist())

@@ -18,6 +18,7 @@ from yaugen.codegen.expressions.graph import (
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.flow import runge_kutta
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.sweeps import exact_shears, leapfrog
 from yaugen.codegen.grid.symbols import SUBSTEP, Lowerer, plane_symbol
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array
@@ -27,10 +28,19 @@ _LEAST_POINT_WEIGHT = 1e-6
 
 @dataclass(frozen=True)
 class AxisMotion:
-    scattered: bool  # nodes move apart; otherwise the window carries them all exactly
+    carried: bool  # its nodes all move alike, so the window carries them exactly
+    scattered: bool  # neither that nor shears will do
     blurred: bool  # it has noise that is the same at every node
     varying_noise: bool  # it has noise that depends on the node
     correlated: bool
+
+
+@dataclass(frozen=True)
+class Shear:
+    axis: int
+    program: Program  # move, which depends on other axes only
+    early: bool  # comes before the scatter
+    confined: bool  # later passes read this axis, so it must be back in its range
 
 
 @dataclass(frozen=True)
@@ -40,41 +50,64 @@ class Motion:
     axes: tuple[AxisMotion, ...]
     split: bool  # half the noise comes before the flow and half after (Strang)
     common: Program  # move{a} of carried axes, and blur{a}
+    shears: tuple[Shear, ...]
     nodes: Program | None  # move{a} of scattered axes, and noise{a} where it is not a blur
     linear: Program | None  # new{plane}
     point_offsets: Array  # (points, axes): the noise that axes share, in units of noise{a}
     point_weights: Array
     own_noise: tuple[float, ...]  # the part of noise{a} that is not shared
 
+    @property
+    def signed(self) -> bool:
+        """Whether some pass can leave negative mass."""
+        return bool(self.nodes or self.shears)
+
 
 def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
     model, roles = lowerer.model, lowerer.roles
     change, noise = _substep(lowerer, sizes)
     offsets, weights, own = _shared_noise(model, roles.axes, sizes.points)
-    axis_names = {state.name for state in roles.axes}
+    names = [state.name for state in roles.axes]
 
     def varies(expr: Expr) -> bool:
-        return not expr.symbols.isdisjoint(axis_names)
+        return not expr.symbols.isdisjoint(names)
 
-    axes, common, nodes = [], {}, {}
+    correlated = {name for a, name in enumerate(names) if offsets[:, a].any()}
+    plain = [name for name in names if not varies(noise[name]) and name not in correlated]
+    apart = {name: change[name] for name in names if varies(change[name]) or name not in plain}
+    sweeps = exact_shears(apart, noise, plain)
+    exact = len(sweeps.before)
+    if model.continuous and sizes.order == 2 and len(plain) == len(names):
+        uniform = [s.name for s in (*roles.axes, *roles.known) if s.name not in apart]
+        rates = {state.name: state.dynamics for state in model.states}
+        sweeps = leapfrog(sweeps, rates, uniform, *_timing(model, sizes))
+
+    axes, common, nodes, shears = [], {}, {}, []
     for a, state in enumerate(roles.axes):
-        move, spread = change[state.name] / state.span, noise[state.name] / state.span
-        correlated = bool(offsets[:, a].any())
-        axis = AxisMotion(
-            scattered=varies(move) or varies(spread) or correlated,
-            blurred=spread is not ZERO and not varies(spread),
-            varying_noise=varies(spread),
-            correlated=correlated,
+        name, spread = state.name, noise[state.name] / state.span
+        blurred = spread is not ZERO and not varies(spread)
+        axes.append(
+            AxisMotion(
+                name not in apart,
+                name in sweeps.scattered,
+                blurred,
+                varies(spread),
+                name in correlated,
+            )
         )
-        axes.append(axis)
-        if axis.scattered:
-            nodes[f"move{a}"] = move
-        elif move is not ZERO:
-            common[f"move{a}"] = move
-        if axis.blurred:
+        if name in sweeps.scattered:
+            nodes[f"move{a}"] = sweeps.scattered[name] / state.span
+        elif name not in apart and change[name] is not ZERO:
+            common[f"move{a}"] = change[name] / state.span
+        if blurred:
             common[f"blur{a}"] = own[a] * spread
-        if axis.varying_noise or correlated:
+        if name not in plain:
             nodes[f"noise{a}"] = spread
+    moves = [*sweeps.before, *sweeps.after]
+    for index, (name, move) in enumerate(moves):
+        a, early = names.index(name), index < len(sweeps.before)
+        program = lowerer.lower({"move": move / roles.axes[a].span})
+        shears.append(Shear(a, program, early, confined=exact <= index < len(moves) - 1))
 
     linear = {}
     for plane in range(1, roles.planes):
@@ -84,11 +117,12 @@ def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
             linear[f"new{plane}"] = symbol(name) + change[state.name] / state.span
         else:
             linear[f"new{plane}"] = symbol(name) + change[name]
-    split = model.continuous and (bool(nodes) or any(map(varies, linear.values())))
+    split = model.continuous and (bool(apart) or any(map(varies, linear.values())))
     return Motion(
         tuple(axes),
         split,
         lowerer.lower(common),
+        tuple(shears),
         lowerer.lower(nodes) if nodes else None,
         lowerer.lower(linear) if linear else None,
         offsets,
@@ -110,6 +144,12 @@ def known_motion(lowerer: Lowerer, sizes: Sizes) -> Program:
     return lowerer.lower({f"change{k}": change[state.name] for k, state in enumerate(known)})
 
 
+def _timing(model: Model, sizes: Sizes) -> tuple[Expr, float]:
+    """The start of a substep, and its length."""
+    length = model.dt / sizes.substeps
+    return symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO), length
+
+
 def _substep(lowerer: Lowerer, sizes: Sizes) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The change of every state and covariance plane in one substep, and each state's noise."""
     model = lowerer.model
@@ -118,9 +158,7 @@ def _substep(lowerer: Lowerer, sizes: Sizes) -> tuple[dict[str, Expr], dict[str,
         change = {name: rule - symbol(name) for name, rule in rules.items()}
         return change, {state.name: state.noise for state in model.states}
 
-    length = model.dt / sizes.substeps
-    start = symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO)
-
+    start, length = _timing(model, sizes)
     flow = runge_kutta(rules, start, length, sizes.order)
     return flow.change, {
         state.name: math.sqrt(length) * substitute(state.noise, flow.halfway)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from yaugen.codegen.grid import cost, kolmogorov
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.roles import assign_roles
@@ -17,6 +19,7 @@ from yaugen.codegen.trials import MARGIN, Score, measure
 
 _RESOLUTIONS = (0.6, 0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
 _NODES_A_STD = (0.6, 0.7, 0.8, 0.92, 1.05, 1.2, 1.4, 1.65, 2.0, 2.5, 3.2, 4.0)
+_ROOM_MARGIN = 0.95
 _FEWEST_NODES = 12
 
 
@@ -103,25 +106,27 @@ class Search:
         widths = [widths_of(self.model, s, self.yardstick.trials) for s in self.roles.axes]
         most = kolmogorov.MOST_NODES[self.rank]
 
-        def counts(per_std: float) -> tuple[int, ...]:
-            return tuple(min(max(w.nodes_for(per_std), _FEWEST_NODES), most) for w in widths)
+        def sized(per_std: float, narrow: bool) -> Sizes:
+            wanted = (min(max(w.nodes_for(per_std, narrow), _FEWEST_NODES), most) for w in widths)
+            nodes = self.nodes or tuple(wanted)
+            places = tuple(w.places(n, per_std, narrow) for w, n in zip(widths, nodes, strict=True))
+            reach = tuple(w.reach(its) for w, its in zip(widths, places, strict=True))
+            base = self.yardstick.base
+            return Sizes(base.axes, nodes, False, base.floor, places, reach)
 
-        def sized(nodes: tuple[int, ...]) -> Sizes:
-            return Sizes(
-                axes=self.yardstick.base.axes,
-                nodes=nodes,
-                window=False,
-                floor=self.yardstick.base.floor,
-                places=tuple(w.places(count) for w, count in zip(widths, nodes, strict=True)),
-                reach=tuple(w.reach(count) for w, count in zip(widths, nodes, strict=True)),
-            )
+        def climb(rungs: Sequence[float], narrow: bool) -> Candidate:
+            ladder = {sizes.nodes: sizes for sizes in (sized(rung, narrow) for rung in rungs)}
+            return self._climb(list(ladder.values()), 2)
 
         if self.nodes:
-            return self._try(sized(self.nodes))
-        if max(counts(0.8)) == most and self.model.options.window is None:
+            return self._try(sized(1.0, narrow=False))
+        if max(sized(0.8, narrow=False).nodes) == most and self.model.options.window is None:
             return None
-        ladder = dict.fromkeys(counts(per_std) for per_std in _NODES_A_STD)
-        return self._climb([*map(sized, ladder)], 2)
+        if all(w.noise_is_narrow() for w in widths):
+            found = climb(_NODES_A_STD[:7], narrow=True)
+            if found.passes:
+                return found
+        return climb(_NODES_A_STD, narrow=False)
 
     def _beats_any_window(self, fixed: Candidate) -> bool:
         return fixed.passes and fixed.score.instructions < cost.least_for_a_window(self.rank)
@@ -133,26 +138,34 @@ class Search:
         if options.resolution:
             resolutions = [options.resolution]
         taps = 6 if self.rank < 3 else 4
-        ladder = [replace(stick.sized(r, self.nodes), taps=taps) for r in resolutions]
+        patience = self._patience()
+        ladder = [
+            replace(stick.sized(r, self.nodes), taps=taps, patience=patience) for r in resolutions
+        ]
         found = self._climb(ladder, 2)
         if found.passes and found.sizes.points > 3:
             fewer = self._try(replace(found.sizes, points=3))
             found = fewer if fewer.passes else found
         if self.nodes or not found.passes:
             return found
+        # Room matters only in the rare widest moments, which these runs overweigh already.
+        self.target = _ROOM_MARGIN * options.accuracy
         return self._lowest(self._capacities(found.sizes), found, lambda count: (count - 1) // 3)
+
+    def _patience(self) -> int:
+        """The resolution needs few checks where the posterior's width changes slowly."""
+        indices = [self.model.states.index(state) for state in self.roles.axes]
+        stds = (trial.best["std"][:, indices] for trial in self.yardstick.trials)
+        changes = np.concatenate([np.diff(np.log(std + 1e-300), axis=0) for std in stds])
+        return 3 if np.quantile(np.abs(changes), 0.9) < 0.15 else 0
 
     def _capacities(self, ample: Sizes) -> list[Sizes]:
         """From the least room that lets a Gaussian zoom, up to the ample room."""
-        least = 4 * ample.tail * ample.resolution + 7
-        ratio = 2 ** (1 / 2 if self.rank == 1 else 1 / 4)
-        counts: list[int] = []
-        while least * ratio ** len(counts) < ample.nodes[0] / ratio**0.5:
-            counts.append(_snug(least * ratio ** len(counts)))
-        return [replace(ample, nodes=(count,) * self.rank) for count in dict.fromkeys(counts)]
-
-
-def _snug(nodes: float) -> int:
-    """The next count of which the whole range, at some zoom, leaves no node unused."""
-    step = 1 << max(int(nodes - 3).bit_length() - 3, 0)
-    return math.ceil((nodes - 3) / step) * step + 3
+        design = GridDesign(self.model, self.format, ample)
+        spare = [design.spare_nodes(a) for a in range(self.rank)]
+        least = 4 * ample.tail * ample.resolution + 4
+        # Counts at which the whole range, at some zoom, leaves no node unused.
+        leads = (4, 6) if self.rank == 1 else (4, 5, 6, 7)
+        cells = sorted(lead << shift for lead in leads for shift in range(2, 10))
+        nodes = (tuple(count + extra for extra in spare) for count in cells if count >= least)
+        return [replace(ample, nodes=counts) for counts in nodes if counts < ample.nodes]

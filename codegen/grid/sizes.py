@@ -13,6 +13,7 @@ EDGE_SPILL = 1e-3  # mass past an edge that is worth putting a node on the edge 
 ALIASED_MASS = 0.002  # even and odd nodes differ by less where every other node would do
 ALIASED_MOMENT = 0.01
 MOST_BEND = 16.0  # of a log-likelihood between nodes; a sharper one is widened to this
+DETAIL_PARTS = 16
 MOST_ZOOMS = 32
 FEW_NODES = 5  # a posterior on fewer is not resolved
 FLUSH = 1 / 32  # of the floor; smaller masses become zero
@@ -41,7 +42,8 @@ class Sizes:
     places: tuple[tuple[float, ...], ...] = ()  # of a fixed grid's nodes, in cells; default: even
     reach: tuple[int, ...] = ()  # of its propagator, in nodes each way; default: all that matter
     resolution: float = 1.0
-    detail_cells: tuple[int, ...] = ()  # cells over each range that follow the model's shape
+    detail_cells: tuple[tuple[int, ...], ...] = ()  # see detail.py
+    patience: int = 0  # steps without a check of the resolution, after one that changed nothing
     substeps: int = 1
     order: int = 4  # of the Runge-Kutta flow
     taps: int = 4  # of the transport kernel

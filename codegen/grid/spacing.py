@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.grid.sizes import NARROW_VARIANCE
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.trials import Trial
 
 _MESH = np.linspace(0, 1, 257)
 _STEEPEST = 0.2  # change of the width along the axis; quadrature needs smooth spacing
+_NARROW_NOISE = 0.75  # in cells; three weights can still stand for it
 _SAMPLES = 1500
 
 
@@ -25,22 +25,32 @@ class Widths:
     visited: Array  # posterior means
     step_noise: Array  # the std of one step from each of them
 
-    def nodes_for(self, per_std: float) -> int:
-        return math.ceil(per_std * np.mean(1 / self.profile)) + 1
+    def nodes_for(self, per_std: float, narrow: bool) -> int:
+        return math.ceil(np.mean(self._density(per_std, narrow))) + 1
 
-    def places(self, nodes: int) -> tuple[float, ...]:
+    def places(self, nodes: int, per_std: float, narrow: bool) -> tuple[float, ...]:
         """In cells of the mean size. Rounding makes them the same on every machine."""
-        density = 1 / self.profile
+        density = self._density(per_std, narrow)
         count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
         spans = np.interp(np.linspace(0, count[-1], nodes), count, _MESH)
         return tuple(np.round(spans * (nodes - 1), 3).tolist())
 
-    def reach(self, nodes: int) -> int:
+    def _density(self, per_std: float, narrow: bool) -> Array:
+        """Nodes to a span. With `narrow`, few enough that a step spreads to neighbours only."""
+        most = _NARROW_NOISE / max(self.step_noise.max(), 1e-9) if narrow else math.inf
+        return np.minimum(per_std / self.profile, most)
+
+    def noise_is_narrow(self) -> bool:
+        """Whether one step's noise is mostly well within the posterior."""
+        usual = np.interp(self.visited, _MESH, self.profile)
+        return bool(np.median(self.step_noise / usual) < 0.6)
+
+    def reach(self, places: Sequence[float]) -> int:
         """Nodes on each side that one step's noise needs, at most places visited."""
-        places = np.array(self.places(nodes)) / (nodes - 1)
-        spacing = np.interp(self.visited, places, np.gradient(places))
+        spans = np.array(places) / places[-1]
+        spacing = np.interp(self.visited, spans, np.gradient(spans))
         std = float(np.quantile(self.step_noise / spacing, 0.9))
-        return 1 if std**2 <= NARROW_VARIANCE else math.ceil(4 * std)
+        return 1 if std <= _NARROW_NOISE else math.ceil(4 * std)
 
 
 def widths_of(model: Model, state: State, trials: Sequence[Trial]) -> Widths:
@@ -54,9 +64,20 @@ def widths_of(model: Model, state: State, trials: Sequence[Trial]) -> Widths:
     cover = np.exp(-0.5 * ((_MESH[:, None] - mean) / np.maximum(std, _MESH[1])) ** 2) / std
     seen = cover.sum(axis=1) > 1e-3 * cover.sum(axis=1).max()
     profile = np.sqrt(cover[seen].sum(axis=1) / (cover[seen] @ std**-2))
-    profile = np.interp(_MESH, _MESH[seen], profile)
+    profile = _extended(np.interp(_MESH, _MESH[seen], profile), mean.min(), mean.max())
     profile = (profile + _STEEPEST * np.abs(_MESH[:, None] - _MESH)).min(axis=1)
 
     values = {other.name: best["mean"][:, k] for k, other in enumerate(model.states)}
     noise = evaluate(state.noise, values) * (model.dt**0.5 if model.continuous else 1)
     return Widths(profile, mean, noise / state.span)
+
+
+def _extended(profile: Array, low: float, high: float) -> Array:
+    """Other runs will roam further than these, so a narrowing towards their ends goes on."""
+    step = max(0.2 * (high - low), _MESH[1])
+    for end, inward in ((low, step), (high, -step)):
+        at_end, inside = np.interp([end, end + inward], _MESH, profile)
+        further = np.clip((end - _MESH) / inward, 0, 1)
+        narrowed = at_end * np.clip(at_end / inside, 0.6, 1) ** further
+        profile = np.where(further > 0, np.minimum(profile, narrowed), profile)
+    return profile

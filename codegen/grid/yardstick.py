@@ -12,7 +12,7 @@ import numpy as np
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.grid import cost
 from yaugen.codegen.grid.design import GridDesign
-from yaugen.codegen.grid.detail import detail_cells
+from yaugen.codegen.grid.detail import Detail, detail_cells
 from yaugen.codegen.grid.reference.filter import GridFilter
 from yaugen.codegen.grid.roles import MOST_AXES, Roles, assign_roles
 from yaugen.codegen.grid.sizes import Sizes, floor_for
@@ -21,11 +21,11 @@ from yaugen.codegen.numerics.formats import F64, Array
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
 from yaugen.codegen.status import Status
-from yaugen.codegen.trials import Runs, Trial, measure, steps_of, trial_of
+from yaugen.codegen.trials import Runs, Trial, errors, measure, steps_of, trial_of
 
 # By the number of axes.
-AMPLE_NODES = {1: 1027, 2: 115, 3: 43, 4: 23}
-_FINE_NODES = {1: 4099, 2: 163, 3: 59, 4: 27}
+AMPLE_NODES = {1: 1033, 2: 121, 3: 47, 4: 23}
+_FINE_NODES = {1: 4105, 2: 169, 3: 63, 4: 27}
 _FINE_RESOLUTION = {1: 3.0, 2: 2.0, 3: 1.4, 4: 1.0}
 _SECONDS = {1: 13.0, 2: 16.0, 3: 30.0, 4: 30.0}  # for the yardstick and all candidates
 _CANDIDATES = 7
@@ -36,7 +36,7 @@ _MOST_SUBSTEPS = 32
 @dataclass(frozen=True)
 class Yardstick:
     base: Sizes  # ample room, and the integration that the model needs
-    detail: tuple[float, ...]  # cells on each axis, at a resolution of 1
+    detail: Detail  # at a resolution of 1
     trials: tuple[Trial, ...]
 
     def sized(self, resolution: float, nodes: tuple[int, ...] | None = None) -> Sizes:
@@ -44,9 +44,9 @@ class Yardstick:
 
 
 def _at_resolution(
-    base: Sizes, detail: tuple[float, ...], resolution: float, nodes: tuple[int, ...] | None = None
+    base: Sizes, detail: Detail, resolution: float, nodes: tuple[int, ...] | None = None
 ) -> Sizes:
-    cells = tuple(math.ceil(resolution * count) for count in detail)
+    cells = tuple(tuple(math.ceil(resolution * count) for count in parts) for parts in detail)
     return replace(base, resolution=resolution, detail_cells=cells, nodes=nodes or base.nodes)
 
 
@@ -80,7 +80,7 @@ def _build(model: Model, progress: Progress) -> Yardstick:
     if roles.linear and len(roles.axes) + len(roles.linear) == 2:
         progress("Checking the linear state", None)
         every = assign_roles(model, [state.name for state in (*roles.axes, *roles.linear)])
-        if not _stays_gaussian(model, _at_resolution(base, detail, 1.5), every, runs):
+        if not _stays_gaussian(model, _at_resolution(base, detail, 2.5), every, runs):
             base, detail = _integration(model, every, runs)
 
     rank = len(base.axes)
@@ -147,7 +147,7 @@ def _until_pinned(design: GridDesign, series: Series) -> Iterator[tuple[int, Arr
         yield step
 
 
-def _integration(model: Model, roles: Roles, runs: Runs) -> tuple[Sizes, tuple[float, ...]]:
+def _integration(model: Model, roles: Roles, runs: Runs) -> tuple[Sizes, Detail]:
     """Substeps and order: the least that doubling does not improve on."""
     options, rank = model.options, len(roles.axes)
     correlated = np.count_nonzero(model.state_correlation) > len(model.states)
@@ -186,4 +186,9 @@ def _stays_gaussian(model: Model, sizes: Sizes, every: Roles, runs: Runs) -> boo
     detail = detail_cells(model, every.axes, runs.short, sizes.substeps)
     full = replace(sizes, axes=tuple(state.name for state in every.axes), taps=6)
     trials = _probe(model, _at_resolution(full, detail, 1.3, (_FINE_NODES[2],) * 2), runs)
-    return measure(GridDesign(model, F64, sizes), trials).worst <= model.options.accuracy
+    design, misses = GridDesign(model, F64, sizes), []
+    for trial in trials:
+        got = np.array([result for _, result in steps_of(design, design.reference(), trial.series)])
+        misses += np.abs(errors(model, got, trial)).max(axis=(0, 2)).tolist()
+    # Two peaks do lasting harm. A few bad steps are more likely the second axis's own error.
+    return bool(np.quantile(misses, 0.7) <= model.options.accuracy)

@@ -1,4 +1,4 @@
-"""Brings mass that has left a range back into it."""
+"""Passes along one axis, and the edges of the ranges."""
 
 from itertools import pairwise
 
@@ -8,7 +8,7 @@ from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.linear import mix
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
-from yaugen.codegen.numerics.loops import total_of
+from yaugen.codegen.numerics.loops import clamp, total_of
 
 
 def convolve(g: Grid, a: int, taps: Array) -> None:
@@ -25,6 +25,14 @@ def convolve(g: Grid, a: int, taps: Array) -> None:
 def add_debt(g: Grid, a: int, variance: Real) -> None:
     """Takes variance that a pass has added out of the noise still to come."""
     g.pending[a] = max(g.pending[a] - variance, g.real(-limits.MOST_DEBT))
+
+
+def carry(g: Grid, a: int, move: Real) -> None:
+    """Moves the window itself, which is exact."""
+    if g.design.axes[a].state.periodic:
+        move = move - g.math.floor(move + 0.5)
+    whole, g.phase[a] = g.split(g.phase[a] + clamp(move, -2, 2) * g.real(g.cells[a]))
+    g.first[a] += whole
 
 
 def _last_cell(g: Grid, a: int) -> int:

@@ -58,7 +58,8 @@ class GridFilter(Reference):
         g = self.grid
         reals = {"phase": g.phase, "pending": g.pending, "known": g.known, "base": g.base}
         whole = {"cells": g.cells, "first": g.first, "count": g.mass.shape, "doubt": g.doubt}
-        every = g.books.state() | {"settled": np.array(g.settled, np.int32)}
+        whole |= {"settled": g.settled, "wait": g.wait}
+        every = g.books.state()
         every |= {name: np.array(values, g.real) for name, values in reals.items()}
         every |= {name: np.array(values, np.int32) for name, values in whole.items()}
         state = {name: every[name] for name in self.design.state_names()}

@@ -5,9 +5,10 @@ import numpy as np
 from yaugen.codegen.bookkeeping import accumulate
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.blur import blur
-from yaugen.codegen.grid.reference.edges import confine
+from yaugen.codegen.grid.reference.edges import carry, confine
 from yaugen.codegen.grid.reference.linear import advance_linear, unmix
 from yaugen.codegen.grid.reference.scatter import scatter
+from yaugen.codegen.grid.reference.shear import shear
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.grid.reference.zoom import adapt
@@ -72,12 +73,17 @@ def _move_window(g: Grid, substep: int) -> None:
                 confine(g, a, True)
     if motion.linear:
         advance_linear(g, substep)
-    if motion.nodes:
-        scatter(g, substep, blurs)
+    for early in (True, False):
+        for plan in (plan for plan in motion.shears if plan.early == early):
+            shear(g, plan, substep)
+            if plan.confined:
+                confine(g, plan.axis, False)
+        if early and motion.nodes:
+            scatter(g, substep, blurs)
     continuous = g.design.model.continuous
     for a, axis in enumerate(motion.axes):
         if f"move{a}" in common:
-            _carry(g, a, common[f"move{a}"])
+            carry(g, a, common[f"move{a}"])
         if not axis.blurred:
             confine(g, a, continuous and axis.varying_noise)
             continue
@@ -87,18 +93,10 @@ def _move_window(g: Grid, substep: int) -> None:
             confine(g, a, False)
         blur(g, a)
         confine(g, a, reflects)
-    if motion.nodes:
+    if motion.signed:
         settle(g)
     else:
         g.settled = False
-
-
-def _carry(g: Grid, a: int, move: Real) -> None:
-    """Moves the window itself, which is exact."""
-    if g.design.axes[a].state.periodic:
-        move = move - g.math.floor(move + 0.5)
-    whole, g.phase[a] = g.split(g.phase[a] + clamp(move, -2, 2) * g.real(g.cells[a]))
-    g.first[a] += whole
 
 
 def _advance_known(g: Grid, substep: int) -> None:

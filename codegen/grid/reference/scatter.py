@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yaugen.codegen.grid import sizes as limits
-from yaugen.codegen.grid.motion import lagrange_factors
+from yaugen.codegen.grid.reference.kernels import narrow_shares, noisy_shares
 from yaugen.codegen.grid.reference.linear import mix
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
@@ -133,49 +132,13 @@ def _shares(g: Grid, a: int, landing: _Landing, frame: _Frame) -> tuple[Array, A
         place = place + landing.noise[:, None] * motion.point_offsets[:, a].astype(g.real)
     place = place * frame.ratio + frame.offset
     whole = np.floor(place)
-    weights = _lagrange(g, place - whole, design.scatter_taps(a))
+    weights = narrow_shares(g, place - whole, design.scatter_taps(a))
     half = np.full(place.shape, design.scatter_taps(a) // 2)
     if motion.axes[a].varying_noise:
         std = (motion.own_noise[a] * landing.noise[:, None]) * frame.ratio
         std = np.minimum(std, g.real(design.widest_noise(a)))
-        weights, half = _with_noise(g, weights, place - whole, std, frame.count)
+        weights, half = noisy_shares(g, weights, place - whole, std, frame.count)
     begin = whole.astype(np.intp) - (half - 1) - frame.start
     begin = np.maximum(np.minimum(begin, frame.count - 2 * half), 0)
     # Taps that only pad the array have no weight, so any node will do for them.
     return np.minimum(begin[..., None] + np.arange(weights.shape[-1]), frame.count - 1), weights
-
-
-def _lagrange(g: Grid, fraction: Array, taps: int) -> Array:
-    """Weights with no variance about the landing place. Some are negative."""
-    distances = [fraction + g.real(taps // 2 - 1 - k) for k in range(taps)]
-    before, after = [distances[0]], [distances[-1]]
-    for k in range(1, taps - 1):
-        before.append(before[-1] * distances[k])
-        after.append(after[-1] * distances[-1 - k])
-    products = [after[-1], *(before[k] * after[-2 - k] for k in range(taps - 2)), before[-1]]
-    weights = np.empty((*fraction.shape, taps), g.real)
-    for k, factor in enumerate(lagrange_factors(taps)):
-        weights[..., k] = factor * products[k]
-    return weights
-
-
-def _with_noise(
-    g: Grid, narrow: Array, fraction: Array, std: Array, count: int
-) -> tuple[Array, Array]:
-    variance = std * std
-    bends = np.stack([1 - fraction, 3 * fraction - 2, 1 - 3 * fraction, fraction], axis=-1)
-    narrow = narrow + (0.5 * variance)[..., None] * bends
-    is_wide = np.broadcast_to(variance > limits.NARROW_VARIANCE, fraction.shape)
-    reach = np.minimum((g.design.sizes.tail * std).astype(np.intp) + 1, count // 2)
-    half = np.where(is_wide, reach, 2)
-    if not is_wide.any():
-        return narrow, half
-    taps = np.arange(max(2 * int(half.max()), 4))
-    distance = (taps - (half[..., None] - 1)).astype(g.real) - fraction[..., None]
-    exponent = (distance * distance) * (-0.5 / variance)[..., None]
-    in_use = is_wide[..., None] & (taps < 2 * half[..., None])
-    weights = g.math.weight(np.where(in_use, exponent, g.real(limits.IMPOSSIBLE)))
-    weights *= (1 / total_of(weights))[..., None]
-    weights[~is_wide] = 0
-    weights[~is_wide, :4] = narrow[~is_wide]
-    return weights, half

@@ -35,6 +35,7 @@ class Grid:
         self.base = [real(0)] * len(design.roles.linear)
         self.doubt = [0] * len(design.sensors)
         self.settled = False
+        self.wait = 0
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
         self._ramp = np.arange(2 * max(design.sizes.nodes) + 64, dtype=real)

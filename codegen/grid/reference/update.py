@@ -64,23 +64,22 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
         crop(g, box, g.real(1), g.real(0))
         g.settled = False
         for a in blurry:
+            g.pending[a] = g.real(0)  # small beside the prior, and overruled by the reading
             kept += g.math.log(refine(g, a))
 
-    top, widened = found.top, found.softening < 1
-    if widened:
-        top = found.ideal + (
-            found.softening * (top - found.ideal) + 0.5 * g.math.log(found.softening)
-        )
+    top = found.top
+    if found.widened:
+        top += 0.5 * g.math.log(limits.MOST_BEND / max(found.bends))
     evidence = (outputs["offset"] + top) + (kept + log_total)
     if np.isfinite(evidence):
         g.books.add_evidence(evidence)
-    if plan.absorbs:
+    if plan.absorbs and not found.widened:
         new = (outputs[f"new{plane}"] for plane in range(1, len(g.planes)))
         g.planes = np.array(np.broadcast_arrays(found.product, *new))
     else:
         g.planes[0] = found.product
     trim(g, box, found.total)
-    return Status.COARSE.value if widened else 0, disagrees
+    return Status.COARSE.value if found.widened else 0, disagrees
 
 
 def _mismatch(g: Grid, found: Weighing, log_total: Real, harmless: float) -> Real:
@@ -88,7 +87,9 @@ def _mismatch(g: Grid, found: Weighing, log_total: Real, harmless: float) -> Rea
     shortfall = found.ideal - found.top
     if (bound := 2 * (shortfall - log_total)) <= harmless:
         return bound
-    shortfall -= 0.25 * sum(found.bends[1:], found.bends[0])  # what lies between the nodes
+    shortfall -= 0.125 * min(
+        max(found.bends), g.real(limits.MOST_BEND)
+    )  # what may lie between the nodes
     return 2 * (shortfall - g.math.log(found.product.max() / g.mass.max()))
 
 

@@ -15,14 +15,14 @@ class Weighing:
     top: Real  # the best fit at any node
     ideal: Real  # a perfect reading's fit there
     bends: list[Real]  # of the fit along each axis, there
-    softening: Real  # the power that the likelihood was raised to
+    widened: bool
     product: Array  # mass times likelihood, the best likelihood being 1
     total: Real
 
 
 def weigh_in_one_pass(g: Grid, fit: Array) -> Weighing:
     zero = g.real(0)
-    return Weighing(zero, zero, [zero] * g.rank, g.real(1), *_multiply(g, fit))
+    return Weighing(zero, zero, [zero] * g.rank, False, *_multiply(g, fit))
 
 
 def weigh(g: Grid, outputs: dict[str, Real], axis: int | None, widen: bool) -> Weighing:
@@ -36,16 +36,33 @@ def weigh(g: Grid, outputs: dict[str, Real], axis: int | None, widen: bool) -> W
     if np.ndim(ideal):
         ideal = np.broadcast_to(ideal, fit.shape).flat[best]
     if top == impossible:
-        return Weighing(top, ideal, [], g.real(1), g.mass, g.real(0))
+        return Weighing(top, ideal, [], False, g.mass, g.real(0))
 
     bends, stride = [g.real(0)] * g.rank, 1
     for a in reversed(range(g.rank)) if axis is None else [axis]:
         bends[a] = _bend(g, fit.ravel(), best, stride, g.count(a))
         stride *= g.count(a)
-    # A likelihood far narrower than a cell would pick one node by luck, and lose other peaks.
-    sharpest = max(bends)
-    softening = limits.MOST_BEND / sharpest if widen and sharpest > limits.MOST_BEND else g.real(1)
-    return Weighing(top, ideal, bends, softening, *_multiply(g, (fit - top) * softening))
+    widened = widen and bool(max(bends) > limits.MOST_BEND)
+    if widened:
+        ideal = max(ideal, top)
+        fit = _widened(g, fit, ideal)
+        top = fit.max()
+    return Weighing(top, ideal, bends, widened, *_multiply(g, fit - top))
+
+
+def _widened(g: Grid, fit: Array, ideal: Real) -> Real:
+    """A likelihood far narrower than a cell would pick one node by luck, and lose other peaks.
+
+    So each node's residual is scaled down until it changes by a few stds to the next node.
+    """
+    usable = fit > limits.IMPOSSIBLE
+    residual = np.where(usable, g.math.sqrt(2 * (ideal - fit)), g.real(-1))
+    for axis in range(residual.ndim):
+        lines, both = np.moveaxis(residual, axis, 0), np.moveaxis(usable, axis, 0)
+        steps = np.zeros((len(lines) + 1, *lines.shape[1:]), g.real)
+        steps[1:-1] = np.where(both[1:] & both[:-1], np.abs(lines[1:] - lines[:-1]), 0)
+        lines /= np.maximum(limits.MOST_BEND**-0.5 * np.maximum(steps[1:], steps[:-1]), 1)
+    return np.where(usable, ideal - 0.5 * (residual * residual), g.real(limits.IMPOSSIBLE))
 
 
 def _multiply(g: Grid, exponent: Array) -> tuple[Array, Real]:

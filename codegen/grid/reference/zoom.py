@@ -14,7 +14,7 @@ from yaugen.codegen.numerics.loops import total_of
 
 def can_refine(g: Grid, a: int, count: int) -> bool:
     axis = g.design.axes[a]
-    return g.cells[a] < axis.most_cells and 1 < count <= (axis.nodes - 2) // 2
+    return g.cells[a] < axis.most_cells and 1 < count <= (axis.nodes - 1) // 2
 
 
 def refine(g: Grid, a: int) -> Real:
@@ -37,16 +37,34 @@ def refine(g: Grid, a: int) -> Real:
     carry, g.phase[a] = g.split(2 * g.phase[a])
     g.first[a] = 2 * g.first[a] + carry
     g.cells[a] *= 2
-    g.pending[a] *= 4
+    # A debt fades as readings narrow the density, and that is why most refining is done.
+    g.pending[a] *= 4 if g.pending[a] > 0 else 1
     total = total_of(g.mass.ravel())
     g.planes[0] *= 1 / total
     return total
 
 
+def _detail_cells(g: Grid, a: int) -> int:
+    """What the range needs under the nodes, less their tails unless those reach an edge."""
+    parts, count = g.design.axes[a].detail_cells, g.count(a)
+    if not parts:
+        return 0
+    scale = limits.DETAIL_PARTS / g.real(g.cells[a])
+    first, last = g.first[a], g.first[a] + count - 1
+    ends = (
+        first + count // 4 if first else 0,
+        last - count // 4 if last + 1 < g.cells[a] else last,
+    )
+    low, high = (int(g.real(cell) * scale) for cell in ends)
+    if g.design.axes[a].state.periodic:
+        return max(parts[part % len(parts)] for part in range(low, high + 1))
+    return max(parts[min(part, len(parts) - 1)] for part in range(low, high + 1))
+
+
 def show_detail(g: Grid) -> None:
     """However smooth the density is, the nodes must follow the model's own functions."""
-    for a, axis in enumerate(g.design.axes):
-        while g.cells[a] < axis.detail_cells and can_refine(g, a, g.count(a)):
+    for a in range(g.rank):
+        while g.cells[a] < _detail_cells(g, a) and can_refine(g, a, g.count(a)):
             refine(g, a)
 
 
@@ -111,13 +129,21 @@ def adapt(g: Grid) -> None:
     sizes = g.design.sizes
     if not g.settled:
         settle(g)
+    if g.wait:
+        g.wait -= 1
+        return
+    before = g.cells.copy()
     for a, axis in enumerate(g.design.axes):
         overlap = _overlap(g, a)
         if overlap < sizes.rough and can_refine(g, a, g.count(a)):
             refine(g, a)
-        fewest = max(axis.fewest_cells, axis.detail_cells)
-        while overlap > sizes.smooth and g.cells[a] >= 2 * fewest and coarsen(g, a, False):
+        while (
+            overlap > sizes.smooth
+            and g.cells[a] >= 2 * max(axis.fewest_cells, _detail_cells(g, a))
+            and coarsen(g, a, False)
+        ):
             confine(g, a, False)
             unmix(g)
             overlap = (overlap * overlap) * (overlap * overlap)
+    g.wait = sizes.patience if g.cells == before else 0
     show_detail(g)

@@ -1,0 +1,52 @@
+"""Transport that moves each line of nodes along one axis as a whole."""
+
+import numpy as np
+
+from yaugen.codegen.grid.motion import Shear
+from yaugen.codegen.grid.reference.edges import carry
+from yaugen.codegen.grid.reference.kernels import narrow_shares
+from yaugen.codegen.grid.reference.linear import mix
+from yaugen.codegen.grid.reference.storage import Grid
+from yaugen.codegen.grid.reference.zoom import coarsen
+from yaugen.codegen.numerics.loops import clamp
+
+
+def shear(g: Grid, plan: Shear, substep: int) -> None:
+    a, taps = plan.axis, g.design.sizes.taps
+    axis, move = g.design.axes[a], g.run(plan.program, substep)["move"]
+    if axis.state.periodic and not g.design.model.continuous:
+        move = move - g.math.floor(move + 0.5)  # a map may jump by whole turns
+    move = clamp(move, g.real(-2), g.real(2))
+    lowest, highest = move.min(), move.max()
+    middle, extent = 0.5 * (lowest + highest), 0.5 * (highest - lowest)
+    while True:
+        reach = int(extent * g.real(g.cells[a])) + 1
+        room = (axis.nodes - g.count(a) - taps + 2) // 2
+        if reach <= room or g.cells[a] == axis.fewest_cells:
+            break
+        coarsen(g, a, True)
+    carry(g, a, middle)
+    if (reach := min(reach, room)) < 1:
+        return
+
+    mix(g)
+    count, shape = g.count(a), list(g.mass.shape)
+    shape[a] = 1
+    offset = np.broadcast_to((move - middle) * g.real(g.cells[a]), shape)
+    whole = np.floor(offset)
+    shares = narrow_shares(g, offset - whole, taps)
+    along = (slice(None),) * (1 + a)
+    shape[a] = count + taps - 1
+    spread = np.zeros((len(g.planes), *shape), g.real)
+    spread[(*along, slice(taps - 1, None))] = shares[..., -1] * g.planes
+    for k in reversed(range(taps - 1)):
+        spread[(*along, slice(k, k + count))] += shares[..., k] * g.planes
+    g.work["shear"] += spread.size
+    g.work["line"] += offset.size
+
+    begin = whole.astype(np.intp).clip(-reach, reach - 1) + reach
+    targets = begin + g.on_axis(a, np.arange(shape[a]))
+    shape[a] += 2 * reach - 1
+    g.planes = np.zeros((len(spread), *shape), g.real)
+    np.put_along_axis(g.planes, targets[None], spread, 1 + a)
+    g.first[a] -= reach + taps // 2 - 1
