@@ -1,0 +1,1 @@
+"""The Yau-Yau recursion on Legendre and Hermite bases, which share one on-line kernel."""
