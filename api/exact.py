@@ -207,7 +207,7 @@ class Density:
         for piece in np.array_split(rows, 1 + rows.size * len(self.sign) // _PIECE):
             logs = ((piece @ self.A + self.B[:, None]) * piece).sum(axis=2) + self.C[:, None]
             values.append(self.sign @ np.exp(logs + self._system.gauge(piece) - self._moments[0]))
-        return np.concatenate(values).reshape(points.shape[:-1])
+        return np.asarray(np.concatenate(values).reshape(points.shape[:-1]))
 
 
 class Solution:

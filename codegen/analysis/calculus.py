@@ -29,7 +29,11 @@ def rough_part(expr: Expr, names: Collection[str]) -> Expr | None:
 
 
 def derivative(expr: Expr, name: str) -> Expr:
-    """The derivative of an expression that has no `rough_part` in `name`."""
+    """The derivative of an expression that has no `rough_part` in `name`.
+
+    `expressions.derivatives` guards its results with sign and max, to keep a filter finite. These
+    stay plain, so that they can be differentiated again and identities in them can be proved.
+    """
     if name not in expr.symbols:
         return ZERO
     done: dict[Expr, Expr] = {}

@@ -1,7 +1,7 @@
 """Condition C1: Wong's matrix, and the split of the drift into an affine part and a gradient."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from yaugen.codegen.analysis.calculus import (
     summands,
     times,
 )
+from yaugen.codegen.analysis.expansion import expanded_degree, expanded_quadratic
 from yaugen.codegen.analysis.findings import Split, Verdict
 from yaugen.codegen.analysis.probing import Probe
 from yaugen.codegen.analysis.text import formula
@@ -31,11 +32,11 @@ class Drift:
     c1: Verdict
     wong: Matrix | None = None
     split: Split | None = None  # with no gauge yet
-    claims: tuple[Expr, ...] = ()  # found to be free of the states at sample points
+    claims: tuple[Expr, ...] = ()  # C1 needs these to be zero, and only samples say that they are
 
 
-def failure(key: str, term: Expr, complaint: str, symbolic: bool = True) -> Verdict:
-    return Verdict(False, symbolic, f"{formula(term, _QUOTED)} {complaint}", key, term)
+def failure(key: str, term: Expr, complaint: str) -> Verdict:
+    return Verdict(False, True, f"{formula(term, _QUOTED)} {complaint}", key, term)
 
 
 def dynamics_key(model: Model, index: int) -> str:
@@ -65,8 +66,12 @@ def line_of(expr: Expr, probe: Probe) -> list[Expr] | None:
         return line
     if rough_part(expr, probe.names) or not probe.has_degree(expr, 1):
         return None
-    fitted = probe.interpolate(expr)
+    fitted = expanded_quadratic(expr, probe.names) or probe.interpolate(expr)
     return [fitted.constant, *fitted.vector]
+
+
+def is_plainly_affine(expr: Expr, names: Sequence[str]) -> bool:
+    return bool(affine(expr, names)) or expanded_degree(expr, names) in (0, 1)
 
 
 def nonlinear_term(expr: Expr, probe: Probe) -> Expr:
@@ -78,7 +83,7 @@ def affine_drift(model: Model, lines: list[list[Expr]], inverse: Matrix | None) 
     names = [state.name for state in model.states]
     matrix = tuple(tuple(line[1:]) for line in lines)
     split = Split(matrix, tuple(line[0] for line in lines), (ZERO,) * len(lines), ZERO)
-    written = all(affine(state.dynamics, names) for state in model.states)
+    written = all(is_plainly_affine(state.dynamics, names) for state in model.states)
     wong = None if inverse is None else _affine_wong(matrix, inverse)
     return Drift(Verdict(True, written), wong, split)
 
@@ -103,7 +108,8 @@ def nonlinear_drift(model: Model, noise: Matrix, inverse: Matrix, probe: Probe) 
     for i, j in upper:
         if not probe.has_degree(twist[i][j], 0):
             wong = curl(times(inverse, [state.dynamics for state in model.states]), names)
-            return Drift(_twisted(model, rest, inverse, (i, j), probe), wong)
+            c1 = _twisted(model, rest, inverse, (i, j), probe)
+            return Drift(replace(c1, symbolic=bool(expanded_degree(twist[i][j], names))), wong)
 
     # The field x' twist / 2 has the curl `twist`, so what is left without it is a gradient.
     x = [symbol(name) for name in names]
@@ -114,9 +120,11 @@ def nonlinear_drift(model: Model, noise: Matrix, inverse: Matrix, probe: Probe) 
     lines = [affine(a + b, names) or [] for a, b in zip(written, moved, strict=True)]
     matrix = tuple(tuple(line[1:]) for line in lines)
     wong = tuple(tuple(map(probe.settled, row)) for row in _affine_wong(matrix, inverse))
-    if unsteady := _unsteady(model, gradient):
-        return Drift(unsteady, wong)
-    claims = tuple(twist[i][j] for i, j in upper if not twist[i][j].symbols.isdisjoint(names))
+    if unfit := _singular(model, probe) or _unsteady(model, gradient):
+        return Drift(unfit, wong)
+    claims = tuple(
+        twist[i][j] - steady[i][j] for i, j in upper if expanded_degree(twist[i][j], names) != 0
+    )
     split = Split(matrix, tuple(line[0] for line in lines), gradient, None)
     return Drift(Verdict(True, not claims), wong, split, claims)
 
@@ -141,7 +149,16 @@ def _twisted(
     alone = (a for a in varying if not any(probe.has_degree(a[2] + b[2], 0) for b in varying))
     index, term, _ = next(alone, varying[0])
     complaint = f"makes entry ({first}, {second}) of Wong's matrix depend on the states"
-    return failure(dynamics_key(model, index), term, complaint, symbolic=False)
+    return failure(dynamics_key(model, index), term, complaint)
+
+
+def _singular(model: Model, probe: Probe) -> Verdict | None:
+    """The drift 1/x makes eta quadratic, but its density is no Gaussian times exp(F)."""
+    for index, state in enumerate(model.states):
+        if part := probe.singular_part(state.dynamics):
+            complaint = "must be smooth for all states, even outside the ranges, and is not"
+            return replace(failure(dynamics_key(model, index), part, complaint), symbolic=False)
+    return None
 
 
 def _unsteady(model: Model, gradient: Vector) -> Verdict | None:

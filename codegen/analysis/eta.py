@@ -12,10 +12,12 @@ from yaugen.codegen.analysis.calculus import (
     total,
 )
 from yaugen.codegen.analysis.drift import dynamics_key, failure, nonlinear_term
+from yaugen.codegen.analysis.expansion import expanded_degree, expanded_quadratic
 from yaugen.codegen.analysis.findings import Split, Verdict
 from yaugen.codegen.analysis.probing import Probe
 from yaugen.codegen.analysis.quadratic import Quadratic
 from yaugen.codegen.analysis.sensors import Sensors
+from yaugen.codegen.analysis.symbolic import proves_zero
 from yaugen.codegen.expressions.graph import TIME, ZERO, Expr, affine, symbol
 from yaugen.codegen.model.types import Model
 
@@ -69,7 +71,10 @@ class _Scalar:
 
 
 def _expand(expr: Expr, probe: Probe, prove: bool) -> tuple[Quadratic, bool]:
-    return probe.interpolate(expr), False
+    if expanded := expanded_quadratic(expr, probe.names):
+        return expanded, True
+    fitted = probe.interpolate(expr)
+    return fitted, prove and proves_zero(expr - fitted.expr(probe.names))
 
 
 def eta_formula(model: Model, inverse: Matrix, sensors: Sensors) -> Expr | None:
@@ -108,6 +113,8 @@ def find_eta(
         refusal = (
             _blame_sensor(model, sensors, probe) if tame else _blame_drift(model, shares, probe)
         )
+        degree = expanded_degree(rest.value, probe.names) if rest.plain else None
+        refusal = replace(refusal, symbolic=degree is not None)
     own, proved = potential.coefficients(probe, not refusal) if tame else (None, True)
     if refusal:
         return Eta(refusal, own)
@@ -143,18 +150,18 @@ def _blame_drift(model: Model, shares: list[Expr], probe: Probe) -> Verdict:
     bent = [i for i, state in enumerate(model.states) if not affine(state.dynamics, probe.names)]
     index = next((i for i in bent if not probe.has_degree(shares[i], 2)), bent[0])
     term = nonlinear_term(model.states[index].dynamics, probe)
-    return failure(dynamics_key(model, index), term, _COMPLAINT, symbolic=False)
+    return failure(dynamics_key(model, index), term, _COMPLAINT)
 
 
 def _blame_sensor(model: Model, sensors: Sensors, probe: Probe) -> Verdict:
     squares = [value * value * sensors.weight[i][i] for i, value in enumerate(sensors.h)]
     steep = [i for i, square in enumerate(squares) if not probe.has_degree(square, 2)]
     if not steep:  # only correlation makes it so
-        return replace(sensors.c2, symbolic=False)
+        return sensors.c2
     # Sensors such as x sin x and x cos x make up for one another.
     alone = (
         i for i in steep if not any(probe.has_degree(squares[i] + squares[j], 2) for j in steep)
     )
     index = next(alone, steep[0])
     term = nonlinear_term(sensors.h[index], probe)
-    return failure(f"sensors.{model.sensors[index].name}.value", term, _COMPLAINT, symbolic=False)
+    return failure(f"sensors.{model.sensors[index].name}.value", term, _COMPLAINT)

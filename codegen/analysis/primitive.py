@@ -1,7 +1,8 @@
-"""F from its gradient, without SymPy.
+"""F from its gradient.
 
 In a Yau system exp(F) solves a linear equation, so grad F is nearly always written as a ratio
 whose divisor is exp(F). That names the likely terms of F, and least squares gives their weights.
+SymPy, which is slow to find these and often fails, gets what is left.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,20 +10,35 @@ from fractions import Fraction
 
 import numpy as np
 
-from yaugen.codegen.analysis.calculus import derivative
+from yaugen.codegen.analysis.calculus import derivative, rough_part
 from yaugen.codegen.analysis.probing import Probe, value_and_size
+from yaugen.codegen.analysis.symbolic import integrate_gradient
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.expressions.graph import ZERO, Expr, call, combine, symbol, walk
+from yaugen.codegen.expressions.graph import TIME, ZERO, Expr, call, combine, symbol, walk
 
 _MOST_CANDIDATES = 400
 
 
-def is_primitive(candidate: Expr, gradient: Sequence[Expr], probe: Probe) -> bool:
+def find_gauge(gradient: Sequence[Expr], probe: Probe, thorough: bool) -> Expr | None:
+    """F in closed form, if one is found. Only a `thorough` search uses SymPy."""
+    found = _guess(gradient, probe)
+    if found is None and thorough:
+        found = integrate_gradient(gradient, probe.names)
+        if found is not None and not _is_primitive(found, gradient, probe):
+            return None
+    if found is not None and TIME in found.symbols:
+        return found - probe.at_anchor(found, probe.names)
+    return found
+
+
+def _is_primitive(candidate: Expr, gradient: Sequence[Expr], probe: Probe) -> bool:
+    if rough_part(candidate, probe.names) or np.isnan(evaluate(candidate, probe.points)).any():
+        return False
     pairs = zip(probe.names, gradient, strict=True)
     return all(probe.is_zero(derivative(candidate, name) - part) for name, part in pairs)
 
 
-def guess_primitive(gradient: Sequence[Expr], probe: Probe) -> Expr | None:
+def _guess(gradient: Sequence[Expr], probe: Probe) -> Expr | None:
     """A sum of logarithms and a quadratic that has this gradient, if there is one."""
     if all(part is ZERO for part in gradient):
         return ZERO
@@ -32,7 +48,7 @@ def guess_primitive(gradient: Sequence[Expr], probe: Probe) -> Expr | None:
     for candidates in (logarithms, logarithms + powers):
         if 0 < len(candidates) <= _MOST_CANDIDATES:
             found = _fit(candidates, gradient, probe)
-            if is_primitive(found, gradient, probe):
+            if _is_primitive(found, gradient, probe):
                 return found
     return None
 

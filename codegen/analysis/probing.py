@@ -12,6 +12,7 @@ from yaugen.codegen.expressions.graph import (
     FUNCTIONS,
     ZERO,
     Expr,
+    call,
     constant,
     substitute,
     walk,
@@ -23,6 +24,7 @@ from yaugen.codegen.numerics.formats import Array
 POINTS = 1024
 TOLERANCE = 1e-10  # of the size of the terms that were added up
 _ROUNDING = 1e-13
+_MAY_BE_SINGULAR = ("acos", "asin", "div", "log", "pow", "sqrt", "tan")
 _TINY = 1e-280  # below this a factor may have lost digits to underflow
 
 
@@ -122,6 +124,26 @@ class Probe:
         if expr.number is not None:
             return expr.number > 0
         return bool((evaluate(expr, self.points) > 0).all())
+
+    def singular_part(self, expr: Expr) -> Expr | None:
+        """A part of `expr` that has a pole or no value for some states, in the ranges or not."""
+        stretch = 10 ** np.linspace(0, 6, POINTS)
+        wide = dict(self.points)
+        for name in self.names:
+            middle = sum(self.ranges[name]) / 2
+            wide[name] = middle + stretch * (self.points[name] - middle)
+        for node in walk([expr]):
+            if node.op not in _MAY_BE_SINGULAR:
+                continue
+            inner = node.args[1 if node.op == "div" else 0]
+            if inner.symbols.isdisjoint(self.names):
+                continue
+            values = evaluate(call("cos", inner) if node.op == "tan" else inner, wide)
+            if node.op in ("asin", "acos"):
+                values = 1 - abs(values)
+            if (values < 0).any() and (node.op != "div" or (values > 0).any()):
+                return node
+        return None
 
     def at_anchor(self, expr: Expr, names: Collection[str]) -> Expr:
         return substitute(expr, {name: constant(self.anchor[name]) for name in names})

@@ -4,10 +4,16 @@ import math
 from dataclasses import dataclass
 
 from yaugen.codegen.analysis.calculus import Matrix, Vector, dot, times
-from yaugen.codegen.analysis.drift import failure, line_of, nonlinear_term, precision
+from yaugen.codegen.analysis.drift import (
+    failure,
+    is_plainly_affine,
+    line_of,
+    nonlinear_term,
+    precision,
+)
 from yaugen.codegen.analysis.findings import Verdict
 from yaugen.codegen.analysis.probing import Probe
-from yaugen.codegen.expressions.graph import Expr, affine
+from yaugen.codegen.expressions.graph import Expr
 from yaugen.codegen.model.types import GaussianSensor, Model
 
 
@@ -52,5 +58,5 @@ def read_sensors(model: Model, probe: Probe) -> Sensors:
             c2 = failure(f"sensors.{sensor.name}.value", term, "is not affine in the states")
             return Sensors(c2, None, tuple(h), weight)
         lines.append(line)
-    c2 = Verdict(True, all(affine(value, probe.names) for value in h))
+    c2 = Verdict(True, all(is_plainly_affine(value, probe.names) for value in h))
     return Sensors(c2, None, tuple(h), weight, tuple(lines))

@@ -1,7 +1,7 @@
 """Places a model among the linear, Benes and Yau systems. `findings` describes the result.
 
-Each condition is first tested at sample points. SymPy is loaded only to confirm a nonlinear model
-that passes, so linear and general models are quick.
+Each condition is first tested at sample points. One that passes is confirmed by multiplying the
+formula out, and failing that by SymPy, which linear and general models never load.
 """
 
 from dataclasses import replace
@@ -21,10 +21,11 @@ from yaugen.codegen.analysis.drift import (
 )
 from yaugen.codegen.analysis.eta import Eta, eta_formula, find_eta
 from yaugen.codegen.analysis.findings import Kind, Split, Structure, Verdict
-from yaugen.codegen.analysis.primitive import guess_primitive
+from yaugen.codegen.analysis.primitive import find_gauge
 from yaugen.codegen.analysis.probing import Probe
 from yaugen.codegen.analysis.quadratic import Quadratic
 from yaugen.codegen.analysis.sensors import read_sensors
+from yaugen.codegen.analysis.symbolic import proves_zero
 from yaugen.codegen.expressions.graph import TIME, ZERO, Expr
 from yaugen.codegen.model.types import Model
 
@@ -49,9 +50,11 @@ def analyse(model: Model) -> Structure:
     c1, split = drift.c1, drift.split
     eta = find_eta(model, split, noise, inverse, sensors, probe) if split else Eta(_MOOT)
     kind = _kind(drift, sensors.c2, eta.c3)
-    if (split and eta.potential) or kind is not Kind.GENERAL:
-        assert split
-        split = replace(split, gauge=_gauge(split, probe))
+    exact = kind is not Kind.GENERAL
+    if split and (exact or eta.potential):
+        split = replace(split, gauge=find_gauge(split.gradient, probe, thorough=exact))
+    if exact and drift.claims:
+        c1 = replace(c1, symbolic=all(map(proves_zero, drift.claims)))
 
     named = _named_symbols(model)
     written = eta_formula(model, inverse, sensors) if drift.wong and inverse else None
@@ -116,13 +119,6 @@ def _kind(drift: Drift, c2: Verdict, c3: Verdict) -> Kind:
     if all(part is ZERO for part in drift.split.gradient):
         return Kind.LINEAR
     return Kind.YAU if any(e is not ZERO for row in drift.wong or () for e in row) else Kind.BENES
-
-
-def _gauge(split: Split, probe: Probe) -> Expr | None:
-    found = guess_primitive(split.gradient, probe)
-    if found is not None and TIME in found.symbols:
-        return found - probe.at_anchor(found, probe.names)
-    return found
 
 
 def _named_symbols(model: Model) -> frozenset[str]:
