@@ -8,16 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.formats import Real
 
 
 @dataclass
 class Factored:
-    """Entries are scalars, or arrays that hold many Gaussians. Either list may be an array."""
+    """Lists or arrays, whose entries are scalars, or arrays that hold many Gaussians."""
 
-    mean: list[Real] | Array
-    factor: list[list[Real]] | Array  # D on the diagonal, L below it, and nothing above
+    mean: Any
+    factor: Any  # D on the diagonal, L below it, and nothing above
 
     def variance(self, i: int) -> Real:
         return self.covariance(i, i)
@@ -46,7 +47,7 @@ class Factored:
         factor[last][last] = factor[last][last] + weight * v[last] * v[last]
 
     def innovation_variance(self, slope: Sequence[Real], noise: Real) -> Real:
-        """`slope` is L' H' for a sensor H, and `noise` is the variance of its noise."""
+        """`slope` is L' H' for a sensor H, less any zeros at its end. `noise` is a variance."""
         for j in reversed(range(len(slope))):
             noise = noise + self.factor[j][j] * slope[j] * slope[j]
         return noise
@@ -56,9 +57,9 @@ class Factored:
 
         The mean is for the caller to move, by that times the innovation over its variance.
         """
-        factor, count = self.factor, len(slope)
-        gain: list[Real] = [None] * count
-        for j in reversed(range(count)):
+        factor, count = self.factor, len(self.factor)
+        gain = [factor[0][0].dtype.type(0)] * count
+        for j in reversed(range(len(slope))):
             gain[j] = factor[j][j] * slope[j]
             after, turn = noise + gain[j] * slope[j], slope[j] / noise
             factor[j][j] = factor[j][j] * (noise / after) + least[j]

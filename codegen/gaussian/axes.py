@@ -1,0 +1,119 @@
+"""Each state's limits and units. The C is in templates/gaussian/axes.c.j2."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from yaugen.codegen.gaussian.kalman import Factored
+from yaugen.codegen.gaussian.structure import fragile_states, known_states
+from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.numerics.elementary import elementary
+from yaugen.codegen.numerics.elementwise import anywhere, select
+from yaugen.codegen.numerics.formats import Format, Real
+from yaugen.codegen.numerics.loops import clamp
+
+DUST = 2.0**-70  # adding it and taking it off again leaves no subnormal
+BROKEN = 1e12  # times the largest variance: beyond it, correlations are dropped
+_LEAST_VARIANCE = {"f32": 1e-28, "f64": 1e-60}  # in spans squared
+_INSET = 1e-5  # of the span; a root or a logarithm has no slope at the very edge
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Means are in the model's units, and covariances in `unit`s, so that they fit the format."""
+
+    low: Real  # the limits of a mean
+    high: Real
+    span: Real
+    unit: Real
+    least: Real  # the limits of a variance
+    most: Real
+    wide: Real  # the variance of a uniform density
+    dust: Real
+    periodic: bool
+    known: bool
+
+
+def unit_of(state: State) -> float:
+    return 1.0 if 2**-6 <= state.span <= 2**12 else 2.0 ** round(math.log2(state.span))
+
+
+def check_fits(model: Model, number_format: Format) -> None:
+    largest = math.sqrt(number_format.info.max) / 4
+    for state in model.states:
+        if max(-state.low, state.high) > largest or state.span < largest**-1.5:
+            raise model.error(
+                f"states.{state.name}.range",
+                f"{number_format.name} cannot hold the variance of such values. "
+                "Change the units, or use the format f64.",
+            )
+
+
+class Axes:
+    """The methods take scalars, or arrays with an entry for each component."""
+
+    def __init__(self, model: Model, number_format: Format) -> None:
+        check_fits(model, number_format)
+        self._math, self._real = elementary(number_format), number_format.real
+        known = known_states(model)
+        inset = fragile_states(model) - known
+        self.all = []
+        for state in model.states:
+            unit, margin = unit_of(state), _INSET * state.span * (state.name in inset)
+            square = (state.span / unit) ** 2
+            limits = (_LEAST_VARIANCE[number_format.name], 1 / 12 if state.periodic else 1 / 4)
+            numbers = (state.low + margin, state.high - margin, state.span, unit)
+            numbers += (limits[0] * square, limits[1] * square, square / 12)
+            numbers += (max(DUST * unit, 2.0**-100),)
+            reals = map(self._real, numbers)
+            self.all.append(Axis(*reals, state.periodic, state.name in known))  # type: ignore[call-arg]
+        self.least = [axis.least for axis in self.all]
+
+    def confine(self, mean: list[Real]) -> Real:
+        """Wraps or clamps a mean into the ranges, and tells whether it is at an edge."""
+        at_edge = np.False_
+        for i, axis in enumerate(self.all):
+            x = mean[i]
+            outside = ~((x > axis.low) & (x < axis.high))
+            if anywhere(outside):
+                if axis.periodic:
+                    x = x - axis.span * self._math.floor((x - axis.low) / axis.span)
+                elif not axis.known:
+                    at_edge = at_edge | outside
+                mean[i] = select(outside, clamp(x, axis.low, axis.high), mean[i])
+        return at_edge
+
+    def shortest(self, i: int, offset: Real) -> Real:
+        """An offset in `unit`s, taken the short way round a circle."""
+        axis = self.all[i]
+        if not axis.periodic:
+            return offset
+        period = axis.span / axis.unit
+        return offset - period * self._math.floor(offset / period + 0.5)
+
+    def apart(self, i: int, a: Real, b: Real) -> Real:
+        return self.shortest(i, (a - b) / self.all[i].unit)
+
+    def tame(self, g: Factored) -> None:
+        """Shrinks a variance that its range cannot hold, and keeps its correlations."""
+        factor, count, zero = g.factor, len(self.all), self._real(0)
+        for i, axis in enumerate(self.all):
+            for j in range(i):
+                factor[i][j] = (factor[i][j] + DUST) - DUST
+            variance = g.variance(i)
+            if not anywhere(large := ~(variance <= axis.most)):
+                continue
+            if count == 1:
+                factor[0][0] = select(large, axis.most, variance)
+                continue
+            sound = variance <= BROKEN * axis.most
+            ratio = np.sqrt(axis.most / variance)
+            for k in range(count):
+                row, column = max(i, k), min(i, k)
+                old = factor[row][column]
+                if k == i:
+                    new = select(sound, old * ratio * ratio + axis.least, axis.most)
+                else:
+                    new = select(sound, old * ratio if k < i else old / ratio, zero)
+                factor[row][column] = select(large, new, old)

@@ -1,0 +1,123 @@
+"""What the references of one Gaussian and of a sum of them share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from yaugen.codegen import gating
+from yaugen.codegen.bookkeeping import Books
+from yaugen.codegen.distribution import Reference
+from yaugen.codegen.gaussian.design import GaussianDesign
+from yaugen.codegen.gaussian.kalman import Factored
+from yaugen.codegen.gaussian.moving import Mover, Points
+from yaugen.codegen.gaussian.sensing import Viewer
+from yaugen.codegen.numerics.elementary import elementary
+from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import clamp, like_c
+from yaugen.codegen.status import Status
+
+
+def unpacked(means: Array, factors: Array) -> Factored:
+    """From arrays whose first axis is the state, and the entry of the packed factor."""
+    ends = [i * (i + 1) // 2 for i in range(len(means) + 1)]
+    return Factored(list(means), [list(factors[ends[i] : ends[i + 1]]) for i in range(len(means))])
+
+
+def packed(g: Factored) -> Array:
+    return np.array([entry for row in g.factor for entry in row])
+
+
+class GaussianReference(Reference):
+    design: GaussianDesign
+
+    def __init__(self, design: GaussianDesign) -> None:
+        self.design, self.axes = design, design.axes
+        self.real, self.math = design.format.real, elementary(design.format)
+        points = Points(design)
+        self.mover, self.viewer = Mover(design, points), Viewer(design, points)
+        self.init()
+
+    @abstractmethod
+    def start_from_prior(self) -> None: ...
+
+    @abstractmethod
+    def start_from(self, g: Factored) -> None: ...
+
+    @abstractmethod
+    def start_anywhere(self) -> None: ...
+
+    @abstractmethod
+    def advance(self) -> None: ...
+
+    @abstractmethod
+    def take(self, sensor: int, readings: Array, used: int) -> tuple[int, bool]: ...
+
+    @abstractmethod
+    def own_state(self) -> dict[str, Array]: ...
+
+    @like_c
+    def init(self) -> None:
+        self.books = Books(self.design.model, self.design.format, self.design.timing)
+        self.doubt = [0] * len(self.design.sensors)
+        self.start_from_prior()
+
+    @like_c
+    def predict(self, inputs: Array) -> int:
+        status = self.books.hold(inputs)
+        self.advance()
+        self.books.steps += 1
+        return status
+
+    @like_c
+    def update(self, inputs: Array, readings: Array, present: int) -> int:
+        def take(sensor: int, used: int) -> tuple[int, bool]:
+            return self.take(sensor, readings, used)
+
+        return self.books.hold(inputs) | gating.update(
+            self.design.gates, self.doubt, readings, int(present), take, self.start_anywhere
+        )
+
+    @like_c
+    def restart(self, mean: Array, std: Array) -> int:
+        if not (np.isfinite(mean).all() and np.isfinite(std).all() and (std >= 0).all()):
+            return Status.BAD_ARGUMENT.value
+        factor = []
+        for i, axis in enumerate(self.axes.all):
+            width = self.real(0) if axis.known else std[i] / axis.unit
+            factor.append([self.real(0)] * i + [clamp(width * width, axis.least, axis.most)])
+        self.doubt = [0] * len(self.doubt)
+        self.start_from(Factored(list(mean), factor))
+        return 0
+
+    def verdict(self, sensor: int, mismatch: Real) -> tuple[int, bool]:
+        """The status of a reading that is this many stds off, squared, and whether it disagrees."""
+        passes = mismatch <= self.design.gates[sensor].squared
+        return 0 if passes else Status.REJECTED.value, not mismatch <= gating.DISAGREEMENT
+
+    def result(self, mean: list[Real], covariance: Callable[[int, int], Real]) -> Array:
+        result = np.zeros((), self.design.result_type)
+        result["mean"], result["log_likelihood"] = mean, self.books.log_likelihood[0]
+        std, matrix, axes = result["std"], result["covariance"], self.axes.all
+        for i, axis in enumerate(axes):
+            for j in range(0 if axis.known else i + 1):
+                if not axes[j].known:
+                    entry = covariance(i, j)
+                    matrix[i, j] = matrix[j, i] = axis.unit * (axes[j].unit * entry)
+                    if i == j:
+                        std[i] = axis.unit * np.sqrt(entry)
+        return result
+
+    def std_of(self, g: Factored, state: int) -> Real:
+        """For questions about the distribution, so it is never zero."""
+        std = self.axes.all[state].unit * np.sqrt(g.variance(state))
+        return np.maximum(std, self.design.format.info.tiny)
+
+    def estimated_instructions(self) -> float:
+        return self.design.instructions() * self.books.steps
+
+    def state(self) -> dict[str, Array]:
+        every = self.books.state() | self.own_state() | {"doubt": np.array(self.doubt, np.int32)}
+        return {name: every[name] for name in self.design.state_names()}

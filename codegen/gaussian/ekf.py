@@ -1,0 +1,24 @@
+"""The extended Kalman filter. On a linear model it is the Kalman filter."""
+
+from typing import Any
+
+from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
+from yaugen.codegen.gaussian.sizing import Sizer, sensor_obstacle
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.progress import Progress
+
+
+def obstacle(model: Model) -> str | None:
+    return sensor_obstacle(model)
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    sizer = Sizer("ekf", model, number_format, progress)
+    best = sizer.with_enough_substeps(sizer.trial(sizer.plain))
+    return sizer.choice(best, "It has no size to raise. Try ukf, gsf, particle or grid.")
+
+
+def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GaussianDesign:
+    return GaussianDesign("ekf", model, number_format, Sizes(**sizes))

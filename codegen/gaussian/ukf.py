@@ -1,0 +1,29 @@
+"""The sigma-point Kalman filters: unscented, cubature and Gauss-Hermite."""
+
+from dataclasses import replace
+from typing import Any
+
+from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
+from yaugen.codegen.gaussian.rules import GAUSS_HERMITE, UNSCENTED, rule_obstacle
+from yaugen.codegen.gaussian.sizing import Sizer, sensor_obstacle
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.progress import Progress
+
+
+def obstacle(model: Model) -> str | None:
+    return sensor_obstacle(model) or rule_obstacle(model, model.options.rule)
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    sizer, given = Sizer("ukf", model, number_format, progress), model.options.rule
+    best = sizer.trial(replace(sizer.plain, rule=given or UNSCENTED))
+    if not (given or sizer.meets(best) or rule_obstacle(model, GAUSS_HERMITE)):
+        best = sizer.better(best, sizer.trial(replace(best.sizes, rule=GAUSS_HERMITE)))
+    advice = "One Gaussian may not fit this model's density. Try gsf, particle or grid."
+    return sizer.choice(sizer.with_enough_substeps(best), advice)
+
+
+def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GaussianDesign:
+    return GaussianDesign("ukf", model, number_format, Sizes(**{"rule": UNSCENTED, **sizes}))

@@ -1,0 +1,70 @@
+"""The `particle` method, as `yaugen.codegen.methods` sees it."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+from yaugen.codegen.errors import did_you_mean
+from yaugen.codegen.gaussian.axes import check_fits
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.particle.design import ParticleDesign, Sizes
+from yaugen.codegen.particle.judging import judge_of, shortened
+from yaugen.codegen.particle.resampling import SCHEMES, SYSTEMATIC
+from yaugen.codegen.particle.yardstick import reference_seconds
+from yaugen.codegen.progress import Progress
+from yaugen.codegen.trials import MARGIN, Score, measure
+
+MOST_CHOSEN = 50_000  # particles; the options may ask for more
+_SECONDS = 3.0  # for one candidate
+_ATTEMPTS = 5
+_AIM = 0.85  # of the error allowed, so that the next attempt does not just miss
+
+
+def obstacle(model: Model) -> str | None:
+    if (scheme := model.options.resampling) is not None and scheme not in SCHEMES:
+        return f"there is no resampling '{scheme}'. {did_you_mean(scheme, SCHEMES)}"
+    return None
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    if reason := obstacle(model):
+        raise model.error("filter.resampling", reason)
+    check_fits(model, number_format)
+    options, judge = model.options, judge_of(model, progress)
+    allowed = MARGIN * options.accuracy
+
+    def trial(sizes: Sizes) -> Score:
+        progress(f"Trying {sizes.particles} particles", None)
+        design = ParticleDesign(model, number_format, sizes)
+        return measure(design, shortened(judge.trials, _SECONDS / reference_seconds(design)))
+
+    # Independent draws from the exact density would need this many, so fewer seldom do.
+    count = options.particles or _rounded(1 / allowed**2)
+    sizes = Sizes(count, options.resampling or SYSTEMATIC, options.seed, *judge.integration)
+    score = trial(sizes)
+    for _ in range(0 if options.particles else _ATTEMPTS):
+        if score.worst <= judge.target(allowed) or sizes.particles == MOST_CHOSEN:
+            break
+        growth = (score.worst**2 - judge.noise**2) / (_AIM * allowed) ** 2
+        sizes = replace(sizes, particles=_rounded(sizes.particles * min(growth, 8)))
+        score = trial(sizes)
+    notes = judge.notes
+    if not score.worst <= judge.target(options.accuracy):
+        notes += (
+            f"With {sizes.particles} particles the mean is {score.deviation:.3g} standard "
+            f"deviations from that of {judge.name}. Give more `particles`. Sharp sensors and "
+            "states with little noise need very many, and suit the other methods better.",
+        )
+    return Choice("particle", asdict(sizes), score, notes)
+
+
+def _rounded(count: float) -> int:
+    """Up to two significant digits."""
+    unit = int(10 ** max(math.floor(math.log10(count)) - 1, 0))
+    return min(max(math.ceil(count / unit) * unit, 16), MOST_CHOSEN)
+
+
+def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> ParticleDesign:
+    return ParticleDesign(model, number_format, Sizes(**sizes))

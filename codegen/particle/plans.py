@@ -1,0 +1,97 @@
+"""The motion and the sensors as programs for one particle."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from yaugen.codegen.decorrelation import decorrelation
+from yaugen.codegen.expressions.graph import (
+    ZERO,
+    Expr,
+    call,
+    combine,
+    constant,
+    substitute,
+    symbol,
+)
+from yaugen.codegen.expressions.lowering import Program, Variable
+from yaugen.codegen.gaussian.programs import SUBSTEP, Lowerer, mix_symbol
+from yaugen.codegen.gaussian.structure import names_of, sees_states
+from yaugen.codegen.gaussian.transition import Transition, factored
+from yaugen.codegen.model.simulation import peak_log_likelihood
+from yaugen.codegen.model.types import GaussianSensor, Model
+from yaugen.codegen.numerics.formats import Array
+
+
+def shock_symbol(state: int) -> str:
+    return f"@shock{state}"
+
+
+def variables(model: Model) -> dict[str, Variable]:
+    return {shock_symbol(i): Variable(f"shock{i}", 1) for i in range(len(model.states))}
+
+
+@dataclass(frozen=True)
+class MotionPlan:
+    step: Transition
+    moving: tuple[int, ...]
+    shocks: tuple[int, ...]  # the standard normal variates that a substep draws
+    program: Program  # change{i}
+
+
+@dataclass(frozen=True)
+class SensorPlan:
+    name: str
+    # The log-likelihood is `fit` + `offset`, and a perfect reading would have the fit `ideal`.
+    program: Program
+    earlier: tuple[int, ...]  # these two are from `decorrelation`
+    mixing: Array
+
+    @property
+    def ideal_varies(self) -> bool:
+        return self.program.operations[self.program.outputs["ideal"]].level > 0
+
+
+def plan_motion(lowerer: Lowerer, step: Transition) -> MotionPlan:
+    factor, names = factored(step.covariance), names_of(lowerer.model)
+    root = (np.tril(factor, -1) + np.eye(len(names))) * np.sqrt(np.diag(factor))
+    shocks = [symbol(shock_symbol(i)) for i in range(len(names))]
+    middle = {SUBSTEP: symbol(SUBSTEP) + 0.5}
+    kicks = [
+        substitute(scale, middle) * combine(zip(row, shocks, strict=True))
+        for scale, row in zip(step.scales, root, strict=True)
+    ]
+    changes = list(step.change)
+    if step.gradual:
+        # Half the kick comes before the drift acts, which is as good as all of it halfway.
+        early = {name: symbol(name) + 0.5 * kick for name, kick in zip(names, kicks, strict=True)}
+        changes = [substitute(change, early) for change in changes]
+    changes = [change + kick for change, kick in zip(changes, kicks, strict=True)]
+    moving = tuple(i for i, c in enumerate(changes) if c is not ZERO or not step.carried[i])
+    program = lowerer.lower({f"change{i}": changes[i] for i in moving})
+    drawn = tuple(i for i in range(len(names)) if program.uses(shock_symbol(i)))
+    return MotionPlan(step, moving, drawn, program)
+
+
+def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
+    model = lowerer.model
+    sensor, (earlier, mixing) = model.sensors[index], decorrelation(model, index)
+    offset: Expr = ZERO
+    if isinstance(sensor, GaussianSensor):
+        residual, ideal = sensor.residual, -call("log", sensor.noise)
+        if earlier:
+            group = {k: model.sensors[k] for k in (*earlier, index)}
+            residual = combine(
+                (1.0, symbol(mix_symbol(k)) * other.residual)
+                for k, other in group.items()
+                if isinstance(other, GaussianSensor)
+            )
+            offset = call("log", symbol(mix_symbol(index)))
+        if not sees_states(model, [ideal]):
+            offset, ideal = offset + ideal, ZERO
+        offset, fit = offset - 0.5 * math.log(2 * math.pi), ideal - 0.5 * residual**2
+    else:
+        fit, ideal = sensor.log_likelihood, constant(round(peak_log_likelihood(model, sensor), 2))
+    program = lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset})
+    return SensorPlan(sensor.name, program, earlier, mixing)
