@@ -101,7 +101,8 @@ def _formulas(model: Model, found: Structure) -> Report:
     names = [state.name for state in model.states]
 
     def written_entry(expr: Expr) -> float | str:
-        return formula(expr) if expr.number is None else expr.number
+        # The last digits are only the rounding of dt, which the model folds into its sensors.
+        return formula(expr) if expr.number is None else float(f"{expr.number:.14g}")
 
     def entry(expr: Expr) -> float | str:
         return written_entry(tidied(expr, names))

@@ -1,0 +1,72 @@
+import json
+
+import pytest
+from yau_models import EXAMPLES, chain, model
+
+from yaugen import YaugenError
+from yaugen._inspect import inspect
+from yaugen.codegen.analysis import symbolic
+from yaugen.codegen.model.loading import load_model
+
+
+def report(system, capsys, depth=50):
+    inspect(system, True, depth)
+    return json.loads(capsys.readouterr().out)
+
+
+def text(system, capsys):
+    inspect(system, False, 50)
+    printed = capsys.readouterr().out
+    assert max(map(len, printed.splitlines())) <= 100
+    return " ".join(printed.split())
+
+
+def test_example_3_3(capsys):
+    system = load_model(EXAMPLES / "yau_lai.toml")
+    found = report(system, capsys)
+    assert (found["kind"], found["reason"], found["wong"]) == ("Benes", None, [[0]])
+    assert found["eta_coefficients"] == {"matrix": [[2]], "vector": [1], "constant": 2.25}
+    assert found["methods"]["direct"] == {"applies": True, "reason": None}
+    assert all(c["holds"] and c["decided"] == "symbolic" for c in found["conditions"].values())
+    printed = text(system, capsys)
+    for part in ("Yau system", "2*x^2 + x + 9/4", "A' = 2*A^2 - 2*A - 1/2", "1, x, D_x, L0"):
+        assert part in printed
+
+
+def test_the_cubic_sensor(capsys):
+    system = load_model(EXAMPLES / "cubic_sensor.toml")
+    found = report(system, capsys)
+    assert (found["kind"], found["algebra"]["finite"]) == ("general", False)
+    assert found["conditions"]["C3"]["term"] == "x^3"
+    assert found["methods"]["grid"]["applies"]
+    assert not found["methods"]["direct"]["applies"]
+    printed = text(system, capsys)
+    assert all(part in printed for part in ("sensors.dy.value: x^3", "not direct", "Ocone"))
+
+
+def test_ten_states_are_for_direct_and_not_for_the_grid(capsys):
+    found = report(chain(10), capsys)
+    assert (found["kind"], found["algebra"]["dimension"]) == ("Yau", 22)
+    assert found["methods"]["direct"]["applies"]
+    assert not found["methods"]["grid"]["applies"]
+
+
+def test_a_numerical_verdict_is_flagged(capsys, monkeypatch):
+    monkeypatch.setattr(symbolic, "MOST_CALLS", 10)
+    printed = text(model({"x": "1 - 2/(1 + exp(2*x))"}, reach=10.5), capsys)
+    assert "rests on a numerical test" in printed
+    assert "C3 holds (numerical)" in printed
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_text_and_json_agree_on_every_example(path, capsys):
+    system = load_model(path)
+    found, printed = report(system, capsys, depth=2), text(system, capsys)
+    fitting = [name for name, method in found["methods"].items() if method["applies"]]
+    assert f"Methods that apply: {', '.join(fitting)}" in printed
+    assert (found["kind"] == "general") == ("a general system" in printed) == bool(found["reason"])
+
+
+def test_a_negative_depth_is_refused():
+    with pytest.raises(YaugenError, match="--depth"):
+        inspect(chain(2), False, -1)
