@@ -193,7 +193,7 @@ class Density:
 
     @property
     def std(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
 
     @property
     def log_likelihood(self) -> float:
