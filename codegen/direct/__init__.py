@@ -1,0 +1,1 @@
+"""The direct method for Yau systems. docs/direct.md derives it."""

@@ -1,0 +1,1 @@
+"""Nonlinear sensors: a Gaussian sum that is fitted to the density at every step."""
