@@ -17,25 +17,25 @@ class Lookup:
     """Even buckets over x name a segment at or before the right one; a short scan ends it."""
 
     name: str
-    x: Array
-    y: Array
-    slope: Array
+    # Start, value there and slope. The first and last are flat, and one more start ends the scan.
+    segments: Array
     buckets_per_unit: Real
     first_segment: Array
 
     def __call__(self, value: Real) -> Real:
-        inside = np.where(value > self.x[0], value, self.x[0])
-        segment = np.minimum(np.searchsorted(self.x, inside, side="right"), len(self.slope)) - 1
-        between = self.y[segment] + self.slope[segment] * (inside - self.x[segment])
-        ends = np.where(value > self.x[0], self.y[-1], self.y[0])
-        return np.where((value > self.x[0]) & (value < self.x[-1]), between, ends)[()]
+        starts = self.segments[1:-1, 0]
+        inside = np.fmin(np.fmax(value, starts[0]), starts[-1])
+        start, height, slope = np.moveaxis(
+            self.segments[np.searchsorted(starts, inside, "right")], -1, 0
+        )
+        return height + slope * (inside - start)
 
 
 @cache
 def lookup(table: Table, number_format: Format) -> Lookup:
     real = number_format.real
     with np.errstate(all="ignore"):
-        x, y = np.array(table.x, real), np.array(table.y, real)
+        x, y = np.array(table.x, real), np.array(table.y, real) + 0
         slope = (np.diff(table.y) / np.diff(x.astype(np.float64))).astype(real)
         count = _BUCKETS_A_SEGMENT * len(slope)
         per_unit = real(count / (float(x[-1]) - float(x[0])))
@@ -45,7 +45,7 @@ def lookup(table: Table, number_format: Format) -> Lookup:
             "Move close points apart, change the units, or use the format f64."
         )
     # The bucket is a monotone function of the value, so points in earlier buckets lie below it.
-    bucket_of_point = ((x - x[0]) * per_unit).astype(np.int64)
-    buckets = np.arange(bucket_of_point[-1] + 1)
-    first = np.maximum(np.searchsorted(bucket_of_point, buckets, side="left") - 1, 0)
-    return Lookup(table.name, x, y, slope, per_unit, first)
+    bucket_of_point = np.rint((x - x[0]) * per_unit).astype(np.int64)
+    first = np.searchsorted(bucket_of_point, np.arange(bucket_of_point[-1] + 1), side="left")
+    rows = [(x[0], y[0], 0), *zip(x, y, [*slope, 0], strict=True), (number_format.info.max, 0, 0)]
+    return Lookup(table.name, np.array(rows, real), per_unit, first)

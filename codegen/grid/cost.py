@@ -22,6 +22,7 @@ _A_NODE = {
     "sum": 4,
     "tap": 6,
     "weight": 20,
+    "zooms": 100,
 }
 
 
@@ -50,4 +51,4 @@ def reference_seconds(
     if design.motion:
         scattered = sum(axis.scattered for axis in design.motion.axes) + len(design.motion.shears)
         passes += design.sizes.substeps * (1.8 * scattered + 0.6 * len(design.roles.linear) + 0.5)
-    return 1.2e-4 * passes * steps, 1.2e-9 * instructions(design, work, 0)
+    return 1.2e-4 * (passes * steps + work.get("zooms", 0)), 1.2e-9 * instructions(design, work, 0)

@@ -141,11 +141,9 @@ class GridDesign(Design):
     def detail_table(self) -> Array:
         return np.array([axis.detail_cells or (0,) * limits.DETAIL_PARTS for axis in self.axes])
 
-    def widest_noise(self, a: int) -> float:
+    @property
+    def widest_noise(self) -> float:
         """The most cells that one standard deviation of scattered noise may cover."""
-        assert self.motion
-        if self.motion.axes[a].correlated:
-            return max(2.0, (self.sizes.points - 1) / 4)
         return max(_WIDEST_VARYING_NOISE, self.sizes.widest_blur)
 
     def scatter_reach(self, a: int) -> float:

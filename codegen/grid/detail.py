@@ -53,14 +53,18 @@ def _cells_for(
     length = model.dt / substeps
     move = length * axis.dynamics if model.continuous else axis.dynamics - symbol(axis.name)
     noise = evaluate(axis.noise, points) * (length**0.5 if model.continuous else 1)
-    bends = [(s.residual, _MOST_BEND) for s in model.sensors if isinstance(s, GaussianSensor)]
+    residuals = [s.residual for s in model.sensors if isinstance(s, GaussianSensor)]
 
     def follows(spacing: float) -> Array:
         # Neighbours that land further apart than the noise can bridge leave a comb.
         apart = np.abs(np.diff(around(move, spacing), axis=0)).max(axis=0)
         fails = apart > np.hypot(noise, spacing)
-        for residual, most in bends:
-            fails |= np.abs(np.diff(around(residual, spacing), 2, axis=0)[0]) > most
+        for residual in residuals:
+            # The update zooms in on a sensor that is sharp but nearly straight.
+            steps = np.diff(around(residual, spacing), axis=0)
+            fails |= np.abs(steps[1] - steps[0]) > np.maximum(
+                _MOST_BEND, 0.2 * np.abs(steps).min(axis=0)
+            )
         for sensor in model.sensors:
             if not isinstance(sensor, GaussianSensor):
                 fit = around(without_underflow(sensor.log_likelihood), spacing)

@@ -24,6 +24,7 @@ from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array
 
 _LEAST_POINT_WEIGHT = 1e-6
+_POINT_REACH = 4.5  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -189,6 +190,16 @@ def _covariance_rules(lowerer: Lowerer) -> dict[str, Expr]:
     return rules
 
 
+def ample_points(model: Model, axes: tuple[State, ...]) -> int:
+    """Enough points for each shared source that the axes' own noise fills the gaps."""
+    indices = [model.states.index(state) for state in axes]
+    values = np.linalg.eigvalsh(np.array(model.state_correlation)[np.ix_(indices, indices)])
+    if not (sources := np.count_nonzero(values > values[0] + 1e-9)):
+        return 3
+    spacing = min(1.0, 1.8 * math.sqrt(values[0] / (1 - values[0])))
+    return min(2 * math.ceil(_POINT_REACH / spacing) + 1, {1: 41, 2: 11}.get(sources, 3))
+
+
 def _shared_noise(
     model: Model, axes: tuple[State, ...], count: int
 ) -> tuple[Array, Array, tuple[float, ...]]:
@@ -208,7 +219,7 @@ def _shared_noise(
     if count == 3:
         places, masses = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
     else:
-        places = np.linspace(-4, 4, count)
+        places = np.linspace(-_POINT_REACH, _POINT_REACH, count)
         masses = np.exp(-0.5 * places**2) / np.exp(-0.5 * places**2).sum()
     choice = np.array(list(itertools.product(range(count), repeat=sources.shape[1])))
     choice = choice[masses[choice].prod(axis=1) > _LEAST_POINT_WEIGHT]

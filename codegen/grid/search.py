@@ -36,7 +36,7 @@ class Search:
     ) -> None:
         self.model, self.format, self.yardstick = model, number_format, yardstick
         self.progress = progress
-        self.roles = assign_roles(model, yardstick.base.axes)
+        self.roles = assign_roles(model, yardstick.pilot.base.axes)
         self.rank = len(self.roles.axes)
         self.nodes = self._given_nodes()
         self.target = MARGIN * model.options.accuracy
@@ -111,7 +111,7 @@ class Search:
             nodes = self.nodes or tuple(wanted)
             places = tuple(w.places(n, per_std, narrow) for w, n in zip(widths, nodes, strict=True))
             reach = tuple(w.reach(its) for w, its in zip(widths, places, strict=True))
-            base = self.yardstick.base
+            base = self.yardstick.pilot.base
             return Sizes(base.axes, nodes, False, base.floor, places, reach)
 
         def climb(rungs: Sequence[float], narrow: bool) -> Candidate:
@@ -132,16 +132,13 @@ class Search:
         return fixed.passes and fixed.score.instructions < cost.least_for_a_window(self.rank)
 
     def _window(self) -> Candidate:
-        stick, options = self.yardstick, self.model.options
+        pilot, options = self.yardstick.pilot, self.model.options
         finest = 1.0 if self.rank > 3 else 1.2 if self.rank > 2 else 2.1 if self.rank > 1 else 4.0
         resolutions = [r for r in _RESOLUTIONS if r <= finest]
         if options.resolution:
             resolutions = [options.resolution]
-        taps = 6 if self.rank < 3 else 4
         patience = self._patience()
-        ladder = [
-            replace(stick.sized(r, self.nodes), taps=taps, patience=patience) for r in resolutions
-        ]
+        ladder = [replace(pilot.sized(r, self.nodes), patience=patience) for r in resolutions]
         found = self._climb(ladder, 2)
         if found.passes and found.sizes.points > 3:
             fewer = self._try(replace(found.sizes, points=3))
@@ -164,8 +161,17 @@ class Search:
         design = GridDesign(self.model, self.format, ample)
         spare = [design.spare_nodes(a) for a in range(self.rank)]
         least = 4 * ample.tail * ample.resolution + 4
-        # Counts at which the whole range, at some zoom, leaves no node unused.
-        leads = (4, 6) if self.rank == 1 else (4, 5, 6, 7)
-        cells = sorted(lead << shift for lead in leads for shift in range(2, 10))
-        nodes = (tuple(count + extra for extra in spare) for count in cells if count >= least)
-        return [replace(ample, nodes=counts) for counts in nodes if counts < ample.nodes]
+        ratio, ladder = 2 ** (1 / 2 if self.rank == 1 else 1 / 5), {}
+        for rung in range(24, 0, -1):
+            nodes = tuple(
+                min(_snug(max((most - extra) / ratio**rung, least)) + extra, most)
+                for most, extra in zip(ample.nodes, spare, strict=True)
+            )
+            ladder[nodes] = replace(ample, nodes=nodes)
+        return [sizes for nodes, sizes in ladder.items() if nodes != ample.nodes]
+
+
+def _snug(cells: float) -> int:
+    """The nearest count of cells that zooming can reach, so that no node goes unused."""
+    step = 1 << max(int(cells).bit_length() - 3, 0)
+    return round(cells / step) * step

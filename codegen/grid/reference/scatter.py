@@ -111,7 +111,7 @@ def _choose_frame(g: Grid, a: int, landing: _Landing, drift: Real) -> _Frame:
         offset = phase - g.phase[a]
         start = math.floor(lowest * ratio + offset) - (half - 1)
         count = math.floor(highest * ratio + offset) + half - start + 1
-        fits = count <= axis.nodes and widest * ratio <= design.widest_noise(a)
+        fits = count <= axis.nodes and widest * ratio <= design.widest_noise
         if fits or g.cells[a] == axis.fewest_cells:
             break
         phase = 0.5 * (g.real(g.first[a] & 1) + phase)
@@ -136,7 +136,7 @@ def _shares(g: Grid, a: int, landing: _Landing, frame: _Frame) -> tuple[Array, A
     half = np.full(place.shape, design.scatter_taps(a) // 2)
     if motion.axes[a].varying_noise:
         std = (motion.own_noise[a] * landing.noise[:, None]) * frame.ratio
-        std = np.minimum(std, g.real(design.widest_noise(a)))
+        std = np.minimum(std, g.real(design.widest_noise))
         weights, half = noisy_shares(g, weights, place - whole, std, frame.count)
     begin = whole.astype(np.intp) - (half - 1) - frame.start
     begin = np.maximum(np.minimum(begin, frame.count - 2 * half), 0)

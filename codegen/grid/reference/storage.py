@@ -38,6 +38,7 @@ class Grid:
         self.wait = 0
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
+        self.cramped = [0] * self.rank  # how often an axis had no room to refine
         self._ramp = np.arange(2 * max(design.sizes.nodes) + 64, dtype=real)
         self._widths: list[Array] = [np.gradient(places) for places in design.places]
         self._executables = {id(program): Executable(program) for program in design.programs()}

@@ -14,7 +14,9 @@ from yaugen.codegen.numerics.loops import total_of
 
 def can_refine(g: Grid, a: int, count: int) -> bool:
     axis = g.design.axes[a]
-    return g.cells[a] < axis.most_cells and 1 < count <= (axis.nodes - 1) // 2
+    fits = count <= (axis.nodes - 1) // 2
+    g.cramped[a] += not fits
+    return g.cells[a] < axis.most_cells and count > 1 and fits
 
 
 def refine(g: Grid, a: int) -> Real:
@@ -33,6 +35,7 @@ def refine(g: Grid, a: int) -> Real:
         planes[plane, :, 1::2] = _midpoints(g, plane, values, mass, ring)[:, :intervals]
     g.replace_lines(a, planes.reshape(-1, *planes.shape[2:]))
     g.work["refine"] += mass.size
+    g.work["zooms"] += 3
 
     carry, g.phase[a] = g.split(2 * g.phase[a])
     g.first[a] = 2 * g.first[a] + carry
@@ -96,6 +99,7 @@ def coarsen(g: Grid, a: int, forced: bool) -> bool:
     mix(g)
     lines = g.lines(a, g.planes)
     g.work["coarsen"] += lines.size
+    g.work["zooms"] += 1
     if resolved:
         g.replace_lines(a, zero + lines[:, skipped::2] * ((even + odd) / even))
         g.first[a] = (g.first[a] + skipped) // 2
