@@ -54,7 +54,8 @@ class Axis:
 
     def places(self, position: int, nodes: Array) -> Array:
         """The model is only defined in range, so what lies outside counts as on the edge."""
-        return np.clip(self.centres[position] + self.scale * nodes, self.state.low, self.state.high)
+        places = self.centres[position] + self.scale * nodes
+        return np.asarray(np.clip(places, self.state.low, self.state.high))
 
     def shifts(self) -> Array:
         """From masses to masses, for a Hermite window that moves down or up by one position."""

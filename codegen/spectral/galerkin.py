@@ -26,7 +26,7 @@ class Galerkin:
         terms: Sequence[Term],
         held: Mapping[str, float],
         positions: Mapping[int, int],
-        times: Sequence[float],
+        times: Array,
         length: float,
     ) -> Array:
         """Over `length`, in equal parts with `times` at their middles. Row k is for function k."""
@@ -53,7 +53,7 @@ class Galerkin:
     def _by_axes(self, coefficient: graph.Expr) -> dict[tuple[int, ...], graph.Expr]:
         """Summands that see few axes need quadrature over those alone."""
         offset, parts = graph.terms(coefficient)
-        groups = {(): graph.constant(offset)} if offset else dict[tuple[int, ...], graph.Expr]()
+        groups: dict[tuple[int, ...], graph.Expr] = {(): graph.constant(offset)} if offset else {}
         for part, factor in parts.items():
             seen = tuple(a for a in self._among if self._axes[a].state.name in part.symbols)
             groups[seen] = groups.get(seen, graph.ZERO) + factor * part
@@ -72,7 +72,8 @@ class Galerkin:
         columns = np.column_stack([self._degrees[a] for a in seen])
         distinct, row = np.unique(columns, axis=0, return_inverse=True)
         trial = test = np.ones(len(distinct))
-        places, weights = {}, np.ones(())
+        places = {}
+        weights: Array = np.ones(())
         for index, a in enumerate(seen):
             axis, own = self._axes[a], distinct[:, index]
             points = 2 * axis.count + 16 if len(seen) == 1 else axis.count + 4

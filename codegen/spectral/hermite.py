@@ -8,11 +8,13 @@ import numpy as np
 
 from yaugen.codegen.methods import Choice
 from yaugen.codegen.model.priors import draw_prior
+from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.numerics.formats import Array, Format
+from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.spectral import equation, obstacles
 from yaugen.codegen.spectral.axes import axes_of
+from yaugen.codegen.spectral.bases import hermite_rule
 from yaugen.codegen.spectral.design import SpectralDesign
 from yaugen.codegen.spectral.propagation import is_joint
 from yaugen.codegen.spectral.search import Candidate, Search
@@ -24,6 +26,7 @@ _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 6, 256
 _TAIL = 3.5  # standard deviations that matter, of a density and of its spectrum
 _AMPLENESS = tuple(0.5 * 1.13**rung for rung in range(19))
 _OTHER_SCALES = (1.15, 0.87)
+_ROAMING_RUNS = 40
 
 
 def obstacle(model: Model) -> str | None:
@@ -46,12 +49,13 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
         slots=slots,
     )
     follows = _followed(model, given)
-    ladder = search.affordable(_ladder(search, given, follows))
-    if any(follows) and options.window is None:
-        # A propagator for each position can take more room than there is.
-        still = search.affordable(_ladder(search, given, [False] * rank))
-        ladder = ladder if len(ladder) > min(5, len(still) - 1) else still
-    found = _rescaled(search, search.smallest(ladder, 5), ladder)
+    windows = _Windows(search, follows)
+    ladder = windows.ladder(given)
+    if any(follows) and options.window is None and not search.fits(ladder[0]):
+        # A propagator for each position takes more room than there is.
+        windows = _Windows(search, [False] * rank)
+        ladder = windows.ladder(given)
+    found = search.next_best(windows.rescaled(search.smallest(ladder, 4), ladder), ladder)
     return search.choice(found, _notes(model, found.sizes))
 
 
@@ -85,51 +89,57 @@ def _followed(model: Model, sizes: Sizes) -> list[bool]:
     return [each and model.options.window is not False for each in free]
 
 
-def _ladder(search: Search, given: Sizes, follows: list[bool]) -> Iterator[Sizes]:
+class _Windows:
     """n functions at scale s reach sqrt(2n) s in space, and sqrt(2n) / s in frequency."""
-    centres, reach = _extent(search, np.array(follows))
-    frequency = _TAIL / np.quantile(search.stds, 0.05, axis=0)
-    placed = replace(
-        given,
-        scales=_tidy(np.sqrt(reach / frequency)),
-        centres=tuple(None if f else c for f, c in zip(follows, centres.tolist(), strict=True)),
-    )
-    for ampleness in _AMPLENESS:
-        counts = np.ceil(ampleness * (reach * frequency / 2 + 3))
-        counts = np.clip(counts, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS).astype(int)
-        yield replace(placed, basis=given.basis or tuple(counts.tolist()))
 
+    def __init__(self, search: Search, follows: list[bool]) -> None:
+        model, self._search, self._follows = search.model, search, follows
+        low, high = np.array([(state.low, state.high) for state in model.states]).T
+        prior = draw_prior(model, np.random.default_rng(0), 1000)
+        first = np.quantile(prior, [0.001, 0.999], axis=0)
+        wide = np.quantile(search.stds, 0.97, axis=0)
+        moving = np.maximum(_TAIL * wide, np.ptp(first, axis=0) / 2) / (1 - SLACK * STRIDE)
+        self._centres, self._reach = (low + high) / 2, np.minimum(moving, (high - low) / 2)
+        if not all(follows):
+            # The trials are too few to show how far a state can go.
+            runs = simulate(model, model.options.horizon, seed=103, runs=_ROAMING_RUNS)
+            visited = np.vstack([first, *(run.truth for run in runs)])
+            least = np.maximum(visited.min(axis=0) - wide, low)
+            most = np.minimum(visited.max(axis=0) + wide, high)
+            off_centre = np.round((least + most - low - high) / (high - low), 2)
+            self._centres = self._centres + off_centre * (high - low) / 2
+            self._reach = np.where(follows, self._reach, (most - least) / 2)
+        self._frequency = _TAIL / np.quantile(search.stds, 0.05, axis=0)
 
-def _extent(search: Search, follows: Array) -> tuple[Array, Array]:
-    """The centre of a window that stays put, and how far each window must reach."""
-    low, high = np.array([(state.low, state.high) for state in search.model.states]).T
-    prior = draw_prior(search.model, np.random.default_rng(0), 1000)
-    first = np.quantile(prior, [0.001, 0.999], axis=0)
-    least = np.maximum(np.minimum((search.means - _TAIL * search.stds).min(axis=0), first[0]), low)
-    most = np.minimum(np.maximum((search.means + _TAIL * search.stds).max(axis=0), first[1]), high)
-    widest = np.maximum(_TAIL * np.quantile(search.stds, 0.97, axis=0), np.ptp(first, axis=0) / 2)
-    moving = np.minimum(widest / (1 - SLACK * STRIDE), (high - low) / 2)
-    middle = np.round((least + most - low - high) / (high - low), 2) * (high - low) / 2
-    return (low + high) / 2 + middle, np.where(follows, moving, (most - least) / 2)
+    def ladder(self, given: Sizes) -> list[Sizes]:
+        pairs = zip(self._follows, self._centres.tolist(), strict=True)
+        placed = replace(given, centres=tuple(None if moves else at for moves, at in pairs))
+        rungs = []
+        for ampleness in _AMPLENESS:
+            counts = np.ceil(ampleness * (self._reach * self._frequency / 2 + 3))
+            counts = np.clip(counts, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS).astype(int)
+            rung = replace(placed, basis=given.basis or tuple(counts.tolist()))
+            rungs.append(self._scaled(rung, 1.0))
+        return self._search.affordable(rungs)
 
+    def _scaled(self, sizes: Sizes, factor: float) -> Sizes:
+        """A window that stays put covers all that it must, however few its functions."""
+        ends = [hermite_rule(count)[0][-1] for count in sizes.basis]
+        least = np.where(self._follows, 0, self._reach / ends)
+        scales = np.maximum(factor * np.sqrt(self._reach / self._frequency), least)
+        # Rounding keeps the last bits of a simulation out of the generated code.
+        return replace(sizes, scales=tuple(float(f"{scale:.2e}") for scale in scales))
 
-def _tidy(values: Array) -> tuple[float, ...]:
-    """Rounded, so that the last bits of a simulation do not reach the generated code."""
-    return tuple(float(f"{value:.2e}") for value in values)
-
-
-def _rescaled(search: Search, found: Candidate, ladder: list[Sizes]) -> Candidate:
-    """The scale came from a rule of thumb. A wider or a narrower one may do with a rung less."""
-    rung = [sizes.basis for sizes in ladder].index(found.sizes.basis)
-    if found.passes and not rung:
+    def rescaled(self, found: Candidate, ladder: list[Sizes], factor: float = 1.0) -> Candidate:
+        """The scale is a rule of thumb. A wider or a narrower one may do with a rung less."""
+        rung = [sizes.basis for sizes in ladder].index(found.sizes.basis) - found.passes
+        if rung < 0:
+            return found
+        for change in _OTHER_SCALES:
+            other = self._scaled(replace(found.sizes, basis=ladder[rung].basis), factor * change)
+            if self._search.fits(other) and (tried := self._search.attempt(other)).passes:
+                return self.rescaled(tried, ladder, factor * change)
         return found
-    basis = ladder[rung - found.passes].basis
-    for factor in _OTHER_SCALES:
-        scales = _tidy(factor * np.array(found.sizes.scales))
-        other = replace(found.sizes, basis=basis, scales=scales)
-        if search.fits(other) and (tried := search.attempt(other)).passes:
-            return _rescaled(search, tried, ladder)
-    return found
 
 
 def _notes(model: Model, sizes: Sizes) -> Iterator[str]:

@@ -76,14 +76,15 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
     search = Search(model, number_format, progress)
     if given.basis:
         note = "The printed variant is there to check the paper by. Ship the variant stable."
-        return search.choice(search.smallest([given], 0), [note] if printed else [])
+        found = search.next_best(search.smallest([given], 0), [given])
+        return search.choice(found, [note] if printed else [])
 
     def counts(nodes_a_std: float) -> tuple[int, ...]:
         wanted = np.ceil(nodes_a_std * _counts_at_one_node_a_std(search))
         return tuple(np.clip(wanted, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS).astype(int).tolist())
 
     ladder = search.affordable(replace(given, basis=counts(each)) for each in _NODES_A_STD)
-    return search.choice(search.smallest(ladder, 5))
+    return search.choice(search.next_best(search.smallest(ladder, 4), ladder))
 
 
 def _counts_at_one_node_a_std(search: Search) -> Array:

@@ -10,6 +10,7 @@ from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.spectral.equation import symbols_of
 
 VARIANTS = ("stable", "printed")
+_FEWEST_VALUES = 256  # that the format can tell apart within a range
 
 
 def shared_obstacle(model: Model, method: str, most_states: int) -> str | None:
@@ -53,11 +54,13 @@ def check_options(model: Model, number_format: Format) -> None:
             raise model.error(f"filter.{key}", f"give one count, or one for each of {rank} states.")
     largest = math.sqrt(number_format.info.max) / 16
     for state in model.states:
-        if max(-state.low, state.high) > largest or state.span < largest**-1.5:
+        size = max(-state.low, state.high)
+        least_span = max(largest**-1.5, _FEWEST_VALUES * float(number_format.info.eps) * size)
+        if size > largest or state.span < least_span:
             raise model.error(
                 f"states.{state.name}.range",
-                f"{number_format.name} cannot hold the variance of such values. "
-                "Change the units, or use the format f64.",
+                f"{number_format.name} cannot hold such values, or their variance. "
+                "Change the units or the origin, or use the format f64.",
             )
 
 

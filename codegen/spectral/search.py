@@ -27,6 +27,8 @@ _FALSE_ALARMS = 0.01  # the share of steps that may have one more than with the 
 _WORK = 1.5e9  # multiplications that trying one candidate may take
 _MOST_PRODUCTS = 2e7  # in a step, unless the sizes are given
 _MOST_SWEEPS = 4
+_LEAST_CLEAR = 0.1  # the share of steps away from the edges that is enough to size by
+_NEARLY = 1.2  # of the best score, where no size meets the accuracy
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,13 @@ class Search:
         self.target = MARGIN * model.options.accuracy
         # Here `substeps` is not the finer filter's, which chooses its own.
         own = replace(model, options=replace(model.options, substeps=None))
-        self.trials = build_yardstick(own, progress).trials
+        whole = build_yardstick(own, progress).trials
+        clear = [_first(t, n) for t in whole if (n := _rows_clear_of_edges(model, t))]
+        rows, clear_rows = (sum(len(t.series) for t in trials) for trials in (whole, clear))
+        # At an edge no size is accurate, and the filter says so. That must not decide the size.
+        self.trials = clear if clear_rows > _LEAST_CLEAR * rows else whole
+        self.left_out = 1 - sum(len(t.series) for t in self.trials) / rows
+        self.tolerated_alarms = _FALSE_ALARMS
         best = np.concatenate([trial.best for trial in self.trials])
         self.means = best["mean"]
         self.stds = np.maximum(best["std"], [1e-4 * state.span for state in model.states])
@@ -83,17 +91,16 @@ class Search:
         score = measure(design, trials, give_up or self.target)
         expected = np.concatenate([trial.status for trial in trials])[: score.steps] & _ALARMS
         alarms = (design.alarms - int(np.count_nonzero(expected))) / score.steps
-        passes = score.worst <= self.target and alarms <= _FALSE_ALARMS
+        passes = score.worst <= self.target and alarms <= self.tolerated_alarms
         return Candidate(sizes, score, design.alarms / score.steps, passes)
 
     def _within_budget(self, sizes: Sizes) -> list[Trial]:
-        steps, kept = max(int(_WORK / _products(self.model, sizes)), 80), []
+        steps, kept = max(int(_WORK / _products(self.model, sizes)), 80), list[Trial]()
         for trial in self.trials:
             rows = min(len(trial.series), steps if kept else steps // 2)
             if rows < min(10, len(trial.series)):
                 break
-            cut = (trial.series.rows(0, rows), trial.best[:rows], trial.status[:rows])
-            kept.append(Trial(*cut, trial.start_up))
+            kept.append(_first(trial, rows))
             steps -= rows
         return kept
 
@@ -126,16 +133,50 @@ class Search:
             return self.climb(finer, len(finer) // 2)
         return found
 
+    def next_best(self, found: Candidate, ladder: Sequence[Sizes]) -> Candidate:
+        """If even the top rung fails, the lowest that does nearly as well."""
+        if found.passes:
+            return found
+        top = self.attempt(found.sizes, math.inf)
+        if len(ladder) == 1:
+            return top
+        self.target = max(self.target, _NEARLY * top.score.worst)
+        self.tolerated_alarms += top.alarms
+        return self.climb(ladder, len(ladder) // 2)
+
     def choice(self, found: Candidate, notes: Iterable[str] = ()) -> Choice:
-        if not found.passes:
-            found = self.attempt(found.sizes, math.inf)
         said = list(notes)
+        if self.left_out > _FALSE_ALARMS:
+            said.append(
+                f"Simulated runs reach the edge of a range, and the figures leave out the "
+                f"{self.left_out:.0%} of steps from there on. At an edge this filter only sets "
+                "EDGE: widen the range, or use the method grid."
+            )
         if found.alarms > 5 * _FALSE_ALARMS:
             said.append(
                 f"In simulation, {found.alarms:.0%} of the steps had the status EDGE or COARSE. "
                 "The method grid holds narrow densities, and mass at the edge of a range, better."
             )
         return Choice(found.sizes.method, asdict(found.sizes), found.score, tuple(said))
+
+
+def _first(trial: Trial, rows: int) -> Trial:
+    return Trial(trial.series.rows(0, rows), trial.best[:rows], trial.status[:rows], trial.start_up)
+
+
+def _rows_clear_of_edges(model: Model, trial: Trial) -> int:
+    low, high = np.array([(state.low, state.high) for state in model.states]).T
+    mean, std = trial.best["mean"], trial.best["std"]
+    truth = trial.series.truth
+    # A density with two peaks, or one that fills the range, has a std that says little of its
+    # tails. So the true state must bear it out.
+    near = (np.minimum(mean - low, high - mean) < 2.5 * std) & (std < (high - low) / 8)
+    there = np.minimum(truth - low, high - truth) < 0.5 * std
+    touches = (near & there).any(axis=1) | (trial.status & Status.EDGE.value != 0)
+    if not touches.any():
+        return len(touches)
+    clear = np.flatnonzero(~near[: touches.argmax()].any(axis=1))
+    return int(clear[-1]) + 1 if len(clear) else 0
 
 
 def _products(model: Model, sizes: Sizes) -> float:

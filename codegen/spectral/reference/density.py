@@ -1,6 +1,7 @@
 """The density as masses at the nodes, and the ways to set it."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -57,18 +58,23 @@ class Density:
 
     def start(self, mean: Array, std: Array) -> int:
         bells, widened = zip(*map(self._bell, range(self.rank), mean, std), strict=True)
-        self._set(reduce(np.multiply.outer, bells))
+        self._set(bells)
         return Status.COARSE.value if any(widened) else 0
 
     def start_flat(self) -> None:
-        self._set(reduce(np.multiply.outer, (axis.weights for axis in self.design.geometry)))
+        self._set([axis.weights for axis in self.design.geometry])
 
-    def _set(self, values: Array) -> None:
+    def _set(self, factors: Sequence[Array]) -> None:
+        """A product density, cut off at the range."""
+        each = zip(factors, self.x, self.design.geometry, strict=True)
+        cut = (factor * ((x > axis.low) & (x < axis.high)) for factor, x, axis in each)
+        values = reduce(np.multiply.outer, cut)
         self.normalise(values, total_of(values.ravel()))
 
     def _bell(self, a: int, mean: Real, std: Real) -> tuple[Array, bool]:
         """Puts the window on a Gaussian, and samples it no narrower than the nodes allow."""
         axis = self.design.geometry[a]
+        mean = clamp(mean, axis.low, axis.high)
         nearest = clamp((mean - axis.first) / axis.stride + 0.5, 0, axis.positions - 1)
         self.place(a, math.floor(nearest))
         nodes = axis.knots[1:-1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from yaugen.codegen.distribution import Distribution
 from yaugen.codegen.numerics.formats import Array, Real
-from yaugen.codegen.numerics.loops import clamp, total_of
+from yaugen.codegen.numerics.loops import clamp
 from yaugen.codegen.spectral.reference.density import Density
 from yaugen.codegen.spectral.sizes import GAUSS_PLACES
 
@@ -19,7 +19,7 @@ def peak(d: Density) -> Array:
     for a, axis in enumerate(geometry):
         j = int(best[a])
         before, node, after = axis.knots[j : j + 3]
-        line = heights[(*best[:a], slice(None), *best[a + 1 :])]
+        line = np.moveaxis(heights, a, -1)[best[:a] + best[a + 1 :]]
         if 0 < j < axis.count - 1 and line[j - 1] > 0 and line[j + 1] > 0:
             rise = d.math.log(line[j] / line[j - 1]) / (node - before)
             fall = d.math.log(line[j] / line[j + 1]) / (after - node)

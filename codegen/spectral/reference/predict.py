@@ -54,7 +54,7 @@ def _along(d: Density, values: Array, matrices: Array, inner: int) -> Array:
     _, rows, columns = matrices.shape
     lines = values.reshape(-1, rows, inner).swapaxes(1, 2).reshape(-1, rows)
     # Zeros add nothing, so the C skips those at the ends of a line.
-    (used,) = lines.any(axis=0).nonzero()
+    used = np.flatnonzero(lines.any(axis=0))
     first, last = (used[0], used[-1] + 1) if len(used) else (0, 1)
     d.products += np.count_nonzero(lines) * columns
     if lines.size * columns > _MANY_PRODUCTS and len(lines) * columns > 200:

@@ -62,15 +62,17 @@ def _weigh(d: Density, program: Executable, symbols: dict[str, Real]) -> _Weighi
 def _search(d: Density, program: Executable, symbols: dict[str, Real]) -> None:
     """Moves the flat window to where it explains the reading best, one axis after another."""
     d.searching = 0
-    for a in d.design.shifts:
+    for a in range(d.rank):
         chosen, best = d.position[a], d.real(limits.IMPOSSIBLE)
         for position in itertools.chain([chosen], range(d.design.geometry[a].positions)):
             d.place(a, position)
+            d.start_flat()
             found = _weigh(d, program, symbols)
             usable = found.total > limits.LEAST_TOTAL
             if usable and (fit := found.top + d.math.log(found.total)) > best:
                 chosen, best = position, fit
         d.place(a, chosen)
+    d.start_flat()
 
 
 def _take(
