@@ -18,7 +18,10 @@ app = typer.Typer(
 )
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")]
-Method = Annotated[str | None, typer.Option(help="auto or grid.")]
+Method = Annotated[
+    str | None,
+    typer.Option(help="auto, grid, legendre, hermite, direct, ekf, ukf, gsf or particle."),
+]
 Format = Annotated[str | None, typer.Option("--format", help="f32 or f64.")]
 Accuracy = Annotated[
     float | None, typer.Option(help="Distance from the optimal mean, in its stds. Default: 0.05.")
@@ -128,6 +131,18 @@ def simulate(
     from yaugen import _commands
 
     _commands.simulate(_commands.load(model), steps, seed, output)
+
+
+@app.command()
+def inspect(
+    model: ModelFile,
+    depth: Annotated[int, typer.Option(min=1, help="The most rounds of Lie brackets.")] = 50,
+    as_json: Json = False,
+) -> None:
+    """Say what kind of system the model is, and which methods fit."""
+    from yaugen import _commands, _inspect
+
+    _inspect.inspect(_commands.load(model), as_json, depth)
 
 
 def main() -> None:
