@@ -7,8 +7,15 @@ import numpy as np
 
 from yaugen.codegen.methods import method_named
 from yaugen.codegen.model.loading import load_model, parse_model
+from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F64
+from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.series import Series
 from yaugen.codegen.trials import steps_of
+from yaugen.firmware_sim.emulated import EmulatedFilter
+from yaugen.host.compiled import CompiledFilter
+from yaugen.host.faults import with_faults
+from yaugen.host.verification import verify
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -68,6 +75,42 @@ correlation = { a = 0.3 }
 [sensors.z]
 value = "sqrt(1 + (a + 2)^2) + 0.2*a*b"
 noise = 0.1
+"""
+
+TWO_PEAKS = """
+name = "two_peaks"
+dt = 1
+[states.x]
+next = "0.95*x"
+noise = 0.25
+range = [-5, 5]
+prior = { mean = 0.3, std = 1 }
+[sensors.z]
+value = "x^2"
+noise = 0.4
+"""
+
+# No sensors; an angle that is not carried over, a state that only follows time, and one that
+# overflows. Its name starts those of the locals.
+BLIND = """
+name = "x"
+dt = 1
+[states.real]
+next = "atan2(sin(real + 1), cos(real + 1))"
+noise = "0.1 + 0.05*sin(t)"
+range = ["-pi", "pi"]
+periodic = true
+prior = { mean = 3, std = 0.3 }
+[states.clock]
+next = "0.01*t"
+noise = 0
+range = [0, 10]
+prior = { mean = 0, std = 0 }
+[states.wild]
+next = "1e20*wild^3 + real"
+noise = 0
+range = [-100, 100]
+prior = { mean = 99, std = 5 }
 """
 
 SPRING = """
@@ -173,3 +216,39 @@ def compiler_complaints(sources, folder, compilers=("gcc", "clang", "g++")):
         command = [compiler, *language, *flags, "-c", source, "-o", "filter.o"]
         complaints += subprocess.run(command, cwd=folder, capture_output=True, text=True).stderr
     return complaints
+
+
+def series_of(readings):
+    rows, nothing = len(readings), np.zeros((len(readings), 0))
+    return Series(np.arange(1.0, rows + 1), nothing, readings, nothing, np.zeros(rows, int))
+
+
+def brute_force(series):
+    """TWO_PEAKS on a fine grid: the nodes, their masses at each step, and the log-likelihood."""
+    x = np.linspace(-5, 5, 801)
+    moves = np.exp(-0.5 * ((x[:, None] - 0.95 * x) / 0.25) ** 2)
+    moves, mass = moves / moves.sum(axis=0), np.exp(-0.5 * (x - 0.3) ** 2)
+    mass, masses, total = mass / mass.sum(), [], 0
+    for (reading,) in series.readings:
+        mass = moves @ mass * np.exp(-0.5 * ((reading - x**2) / 0.4) ** 2)
+        total += np.log(mass.sum() / (0.4 * np.sqrt(2 * np.pi)))
+        masses.append(mass := mass / mass.sum())
+    return x, np.array(masses), total
+
+
+def assert_same_bits(design, targets=(), steps=60):
+    """On the host and on chips, through a log with every kind of fault."""
+    sources = render_sources(design)
+    engines = {name: EmulatedFilter(design, sources, name) for name in targets}
+    engines["host"] = CompiledFilter(design, sources, flags=("-O1",))
+    series = with_faults(simulate(design.model, steps, seed=1)[0], design.model, seed=1)
+    assert [verdict for verdict in verify(design, series, engines) if not verdict.matches] == []
+    engines["host"].init()
+    found, _ = engines["host"].run(series)
+    assert all(np.isfinite(found[field]).all() for field in found.dtype.names)
+
+
+def instructions_a_step(design, steps):
+    chip = EmulatedFilter(design, render_sources(design), "cortex-m4f")
+    list(steps_of(design, chip, simulate(design.model, steps, seed=1)[0]))
+    return chip.footprint()

@@ -28,6 +28,8 @@ class Sizes:
     order: int = 4  # of the Runge-Kutta rule
     rule: str | None = None  # None linearises at the mean
     components: int = 1
+    manner: str = "gentle"  # of merging and splitting
+    rounds: int = 0  # of merging and splitting before the motion; one always follows it
 
 
 class GaussianDesign(Design):
@@ -36,7 +38,7 @@ class GaussianDesign(Design):
     def __init__(self, method: str, model: Model, number_format: Format, sizes: Sizes) -> None:
         self.method, self.model, self.format, self.sizes = method, model, number_format, sizes
         self.axes = axes.Axes(model, number_format)
-        self.is_sum = sizes.components > 1
+        self.is_sum, self.manner = sizes.components > 1, regrouping.MANNERS[sizes.manner]
         lowerer, has_points = (
             Lowerer(model, number_format, plans.variables(model)),
             bool(sizes.rule),
@@ -167,5 +169,6 @@ class GaussianDesign(Design):
         work += n**3 + 10 * n
         if self.is_sum:
             work = count * (work + 170 * len(self.sensors) + 30 * n * n)
-            work += bool(self.split_states) * count * (count * (10 * n + 5) + n * outer + 100)
+            rounds = (1 + self.sizes.rounds) * bool(self.split_states)
+            work += rounds * count * (count * (10 * n + 5) + n * outer + 100)
         return work + 10 + 40 * len(self.model.inputs)

@@ -10,7 +10,6 @@ from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.gaussian.programs import SUBSTEP
 from yaugen.codegen.gaussian.structure import names_of
 from yaugen.codegen.gaussian.transition import exact_transition, transition
-from yaugen.codegen.model.stiffness import choose_substeps
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.series import Series
@@ -20,15 +19,18 @@ _SAMPLES = 256
 _MEMORY = 30  # steps over which a filter may add up the same error
 
 
-def choose_integration(model: Model, runs: Sequence[Series], scale: Array) -> tuple[int, int]:
+def choose_integration(
+    model: Model, runs: Sequence[Series], scale: Array, fewest: int
+) -> tuple[int, int]:
     """The cheapest substeps and order that follow the drift well within `accuracy * scale`.
 
-    `scale` is each state's usual uncertainty. Substeps that the model's options give are kept.
+    `scale` is each state's usual uncertainty, and `fewest` is the substeps that the noise needs.
+    Substeps that the model's options give are kept.
     """
     if not model.continuous or exact_transition(model) is not None:
         return 1, 1
     given, tolerance = model.options.substeps, model.options.accuracy / _MEMORY
-    substeps = given or min(choose_substeps(model)[0], MOST_SUBSTEPS)  # what the noise needs
+    substeps = given or min(fewest, MOST_SUBSTEPS)
     joined = Series.joined(runs)
     rows = slice(None, None, math.ceil(len(joined) / _SAMPLES))
     points = {TIME: joined.t[rows]}

@@ -7,7 +7,6 @@ templates/gaussian/regrouping.c.j2.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +17,28 @@ from yaugen.codegen.numerics.formats import Array
 
 NEGLIGIBLE = 1e-9  # a weight, as a share of the largest
 EDGE_MASS = 0.1
-MERGE_COST = 0.05  # over the number of components
 SPLIT_SHARE = 0.4  # of the highest score, for a component to be split in the same round
-# Three parts with half the variance, at the Gauss-Hermite points, keep five moments.
-SPLIT_REACH, SIDE_WEIGHT = math.sqrt(1.5), 1 / 6
+SIDE_WEIGHT = 1 / 6  # three parts at the Gauss-Hermite points keep five moments
+
+
+@dataclass(frozen=True)
+class Manner:
+    narrowing: float  # a part's variance, over that of the whole
+    merge_cost: float  # the most, times the number of components
+
+    @property
+    def reach(self) -> float:
+        """Of the outer parts, in stds of the whole."""
+        return float((3 * (1 - self.narrowing)) ** 0.5)
+
+    @property
+    def noise(self) -> float:
+        """The variance, over that of the state, of a reading that would narrow it as much."""
+        return self.narrowing / (1 - self.narrowing)
+
+
+# Gentle steps keep the sum smooth under sharp sensors. Bold ones follow a fast change of shape.
+MANNERS = {"gentle": Manner(0.5, 0.08), "bold": Manner(0.25, 0.25)}
 
 
 @dataclass
@@ -85,7 +102,9 @@ def merge(parts: Components, axes: Axes, limit: float) -> Components:
     return parts.only(weight > 0)
 
 
-def split(parts: Components, axes: Axes, states: list[int], most: int) -> Components:
+def split(
+    parts: Components, axes: Axes, states: list[int], most: int, manner: Manner
+) -> Components:
     """Fills the free places. A component is split along the state in which it is widest."""
     real = parts.weight.dtype.type
     while (room := (most - len(parts.weight)) // 2) > 0:
@@ -100,9 +119,9 @@ def split(parts: Components, axes: Axes, states: list[int], most: int) -> Compon
             np.where(along == j, real(1), parts.factor[along, j, chosen])
             for j in range(len(axes.all))
         ]
-        # A reading as noisy as the state is uncertain halves its variance.
         g = parts.only(chosen).gaussians()
-        gain, reach = g.absorb(slope, variance, axes.least), SPLIT_REACH / np.sqrt(variance)
+        gain = g.absorb(slope, manner.noise * variance, axes.least)
+        reach = manner.reach / np.sqrt(variance)
         parts.store(g, chosen)
         sides, signs = (
             parts.only(np.repeat(chosen, 2)),

@@ -17,7 +17,7 @@ from yaugen.codegen.progress import Progress
 from yaugen.codegen.trials import MARGIN, Score, measure
 
 WORTHWHILE = 0.8  # a dearer filter that still misses must cut the error to this share
-_SECONDS = 3.0  # for one candidate
+_SECONDS = 2.0  # for one candidate
 
 
 def sensor_obstacle(model: Model) -> str | None:
@@ -97,4 +97,5 @@ def _reference_seconds(design: GaussianDesign) -> float:
     if not design.is_sum:
         return seconds
     count, states = design.sizes.components, len(design.model.states)
-    return 2.5 * seconds + 1e-4 * states * math.log2(count) + 1e-8 * states * count**2
+    regrouping = states * (1e-4 * math.log2(count) + 1e-8 * count**2)
+    return 2.5 * seconds + (1 + design.sizes.rounds) * regrouping

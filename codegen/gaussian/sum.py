@@ -39,12 +39,18 @@ class SumFilter(GaussianReference):
         self.parts.mean[known] = kept
 
     def advance(self) -> None:
-        g, most = self.parts.gaussians(), self.design.sizes.components
+        for _ in range(self.design.sizes.rounds):
+            self._regroup()
+        g = self.parts.gaussians()
         self.mover.advance(g, self.books.symbols())
         self.parts.store(g)
+        self._regroup()
+
+    def _regroup(self) -> None:
+        most, manner = self.design.sizes.components, self.design.manner
         if states := self.design.split_states:
-            merged = regrouping.merge(self.parts, self.axes, regrouping.MERGE_COST / most)
-            self.parts = regrouping.split(merged, self.axes, states, most)
+            merged = regrouping.merge(self.parts, self.axes, manner.merge_cost / most)
+            self.parts = regrouping.split(merged, self.axes, states, most, manner)
 
     def take(self, sensor: int, readings: Array, used: int) -> tuple[int, bool]:
         parts, g, largest = self.parts, self.parts.gaussians(), self.design.format.info.max

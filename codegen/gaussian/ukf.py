@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
-from yaugen.codegen.gaussian.rules import GAUSS_HERMITE, UNSCENTED, rule_obstacle
+from yaugen.codegen.gaussian.rules import CUBATURE, GAUSS_HERMITE, UNSCENTED, rule_obstacle
 from yaugen.codegen.gaussian.sizing import Sizer, sensor_obstacle
 from yaugen.codegen.methods import Choice
 from yaugen.codegen.model.types import Model
@@ -19,8 +19,9 @@ def obstacle(model: Model) -> str | None:
 def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
     sizer, given = Sizer("ukf", model, number_format, progress), model.options.rule
     best = sizer.trial(replace(sizer.plain, rule=given or UNSCENTED))
-    if not (given or sizer.meets(best) or rule_obstacle(model, GAUSS_HERMITE)):
-        best = sizer.better(best, sizer.trial(replace(best.sizes, rule=GAUSS_HERMITE)))
+    for rule in () if given else (CUBATURE, GAUSS_HERMITE):
+        if not (sizer.meets(best) or rule_obstacle(model, rule)):
+            best = sizer.better(best, sizer.trial(replace(best.sizes, rule=rule)))
     advice = "One Gaussian may not fit this model's density. Try gsf, particle or grid."
     return sizer.choice(sizer.with_enough_substeps(best), advice)
 

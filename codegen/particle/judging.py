@@ -11,6 +11,7 @@ import numpy as np
 from yaugen.codegen.gaussian.integration import choose_integration
 from yaugen.codegen.grid import method as grid
 from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.model.stiffness import choose_substeps
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.particle.yardstick import yardstick_of
 from yaugen.codegen.progress import Progress
@@ -38,11 +39,13 @@ def judge_of(model: Model, progress: Progress) -> Judge:
     if grid.obstacle(model) is None:
         # The substeps asked for are the candidate's, and must not coarsen the yardstick.
         free = replace(model, options=replace(model.options, substeps=None))
-        name, trials = "a fine grid filter", build_yardstick(free, progress).trials
+        fine = build_yardstick(free, progress)
+        name, trials, fewest = "a fine grid filter", fine.trials, fine.pilot.base.substeps
     else:
         found = yardstick_of(model, progress)
         name = f"a filter of {found.particles} particles" if found.particles else "the exact filter"
-        trials, noise = found.trials, found.noise
+        # Half the simulator's substeps leave the std of a step's noise within about 4%.
+        trials, noise, fewest = found.trials, found.noise, math.ceil(choose_substeps(model)[0] / 2)
         if noise > _TRUSTED * model.options.accuracy:
             notes = (
                 f"The figures are distances from {name}, which is itself off by {noise:.2g} or "
@@ -51,7 +54,7 @@ def judge_of(model: Model, progress: Progress) -> Judge:
             )
     stds = np.median(np.vstack([trial.best["std"] for trial in trials]), axis=0)
     scale = np.maximum(stds, [1e-4 * state.span for state in model.states])
-    integration = choose_integration(model, [trial.series for trial in trials], scale)
+    integration = choose_integration(model, [trial.series for trial in trials], scale, fewest)
     return Judge(name, tuple(trials), integration, noise, notes)
 
 

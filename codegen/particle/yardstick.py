@@ -12,6 +12,7 @@ from yaugen.codegen.gaussian import design as gaussian
 from yaugen.codegen.gaussian.integration import choose_integration
 from yaugen.codegen.gaussian.structure import nonlinear_states
 from yaugen.codegen.interface import Design
+from yaugen.codegen.model.stiffness import choose_substeps
 from yaugen.codegen.model.types import GaussianSensor, Model, Options
 from yaugen.codegen.numerics.formats import F64
 from yaugen.codegen.particle.design import ParticleDesign, Sizes
@@ -77,7 +78,7 @@ def _build(model: Model, progress: Progress) -> Yardstick:
     # No filter has run yet, so a share of how far a step moves stands in for the uncertainty.
     moves = np.vstack([np.diff(run.truth, axis=0) for run in long])
     scale = np.maximum(moves.std(axis=0), [1e-4 * state.span for state in model.states])
-    substeps, order = choose_integration(model, long, scale)
+    substeps, order = choose_integration(model, long, scale, choose_substeps(model)[0])
     sizes = Sizes(_MOST, seed=2**32 + 1, substeps=substeps, order=order)
     steps = sum(len(run) for run, _ in series) * (1 + 1 / _THINNING)
     share = _SECONDS / steps / reference_seconds(ParticleDesign(model, F64, sizes))

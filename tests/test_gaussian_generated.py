@@ -1,0 +1,118 @@
+"""The Gaussian filters' C, their statuses, and their sizing."""
+
+import numpy as np
+import pytest
+from classical_models import (
+    AWKWARD,
+    BLIND,
+    SPRING,
+    SWINGING,
+    assert_same_bits,
+    build,
+    compiler_complaints,
+    example,
+    instructions_a_step,
+    ring,
+)
+
+from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.methods import method_named
+from yaugen.codegen.model.loading import parse_model, with_options
+from yaugen.codegen.numerics.formats import F32, F64
+from yaugen.codegen.progress import silent
+from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.status import Status
+from yaugen.host.compiled import CompiledFilter
+
+NONE = np.zeros(0, np.float32)
+SIZES = {"ekf": {}, "ukf": {"substeps": 2}, "gsf": {"components": 6, "rounds": 1, "manner": "bold"}}
+
+
+@pytest.mark.parametrize("method", SIZES)
+@pytest.mark.parametrize(("text", "number_format"), [(AWKWARD, F32), (BLIND, F64)], ids=["a", "b"])
+def test_the_c_is_clean_and_has_the_bits_of_the_reference(method, text, number_format, tmp_path):
+    design = build(method, text, number_format, **SIZES[method])
+    assert compiler_complaints(render_sources(design), tmp_path) == ""
+    assert_same_bits(design)
+
+
+@pytest.mark.parametrize("target", ["cortex-m4f", "cortex-m0"])
+def test_hardware_and_software_roots_give_the_same_bits(target):
+    assert_same_bits(build("ekf", SPRING, F32), [target])
+
+
+@pytest.mark.parametrize("number_format", [F32, F64])
+def test_the_software_root_is_correctly_rounded(number_format):
+    """Next to powers of four too, where the spacing of the roots changes."""
+    text = (
+        'name = "r"\ndt = 1\n[states.x]\nnext = "x"\nnoise = 0\nrange = [-9, 9]\nprior = "uniform"'
+    )
+    design, real = build("ekf", text, number_format), number_format.real
+    compiled = CompiledFilter(design, render_sources(design))
+    near = np.int64(real(4).view(number_format.bits)) + np.arange(-3, 4)
+    squares = [
+        *near.astype(number_format.bits).view(real),
+        *np.random.default_rng(0).uniform(1, 16, 3000),
+    ]
+    for square in map(real, squares):
+        compiled._struct["factor"] = square
+        assert compiled.estimate()[1]["std"][0] == np.sqrt(square)
+
+
+def test_24_states():
+    assert_same_bits(build("ekf", ring(24), F32), steps=12)
+
+
+@pytest.mark.parametrize(("name", "limit"), [("cubic_sensor", 120), ("cubic_sensor_2d", 350)])
+def test_ekf_instructions_on_the_cortex_m4f(name, limit):
+    assert instructions_a_step(build("ekf", example(name), F32), 50).max_instructions <= limit
+
+
+@pytest.mark.parametrize("method", SIZES)
+def test_an_outlier_is_skipped_and_a_lost_filter_finds_the_state_again(method):
+    engine = build(method, example("nile"), F32, **SIZES[method]).reference()
+    for _ in range(20):
+        engine.step(NONE, np.float32([0]), 1)
+    _, before = engine.estimate()
+    assert engine.update(NONE, np.float32([1e6]), 1) == Status.REJECTED
+    assert engine.estimate()[1] == before
+    steps = [engine.step(NONE, np.float32([2400]), 1) for _ in range(8)]
+    assert any(status & Status.LOST for status, _ in steps)
+    assert steps[-1][0] == Status.OK
+    assert steps[-1][1]["mean"][0] == pytest.approx(2400, abs=60)
+
+
+@pytest.mark.parametrize("method", SIZES)
+def test_a_mean_stops_at_the_edge_and_a_known_state_has_no_spread(method):
+    engine = build(method, example("battery"), F32, **SIZES[method]).reference()
+    for _ in range(250):
+        status, result = engine.step(np.float32([5]), np.float32([0]), 0)
+    assert status == Status.EDGE
+    assert 0 <= result["mean"][0] < 0.01
+    assert result["mean"][2] == pytest.approx(5)
+    assert result["std"][2] == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "advice"),
+    [
+        ("ekf", lambda: example("uwb"), "method particle"),
+        ("gsf", lambda: with_options(parse_model(SWINGING), rule="cubatur"), "'cubature'"),
+        ("ukf", lambda: with_options(ring(6), rule="gauss-hermite"), "729 points"),
+    ],
+)
+def test_refusals_say_what_to_do(method, model, advice):
+    assert advice in method_named(method).obstacle(model())
+    with pytest.raises(YaugenError, match=advice):
+        method_named(method).choose(model(), F32, silent)
+
+
+def test_sizing_admits_a_miss_and_finds_enough_components():
+    model = with_options(example("cubic_sensor"), horizon=80, accuracy=0.04)
+    poor = method_named("ekf").choose(model, F32, silent)
+    assert poor.score.deviation > 0.1
+    assert "misses the accuracy" in poor.notes[0]
+    good = method_named("gsf").choose(model, F32, silent)
+    assert good.score.worst <= 0.04
+    assert good.sizes["components"] > 1
+    assert good.notes == ()
