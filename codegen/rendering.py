@@ -16,10 +16,11 @@ from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.elementary import render_functions
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.stamps import stamped_c
 from yaugen.codegen.status import STATUS_MEANINGS
 
 
-class _Needs:
+class Needs:
     """What the templates have asked for, so that the file holds just that."""
 
     def __init__(self, design: Design) -> None:
@@ -59,7 +60,7 @@ def _macro_names(model: Model) -> dict[str, str]:
 
 def render_sources(design: Design) -> dict[str, str]:
     """The header and the source, by file name."""
-    model, needs = design.model, _Needs(design)
+    model, needs = design.model, Needs(design)
     tables = {op.data: 0 for p in design.programs() for op in p.operations if op.kind == "table"}
     context: dict[str, Any] = design.context() | {
         "design": design,
@@ -85,9 +86,10 @@ def render_sources(design: Design) -> dict[str, str]:
     # The body goes first, since it decides which elementary functions the file needs.
     body = templates.render("body.c.j2", **context)
     functions = render_functions(model.name, design.format, sorted(needs.functions))
-    return {
+    texts = {
         f"{model.name}.h": templates.render("header.h.j2", **context),
         f"{model.name}.c": templates.render(
             "source.c.j2", functions=functions, body=body, **context
         ),
     }
+    return {file: stamped_c(text, model) for file, text in texts.items()}
