@@ -12,6 +12,7 @@ from yaugen.codegen.numerics.formats import F64
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 ERFC_DRIFT = "x - 0.5 + 2*exp(-(x - 0.5)^2) / (sqrt(pi)*erfc(0.5 - x))"
+_EXPONENTIALS = " + ".join(f"exp(x{i})" for i in range(10))
 TRIGONOMETRIC = """
 sensors.a = { kind = "increment", value = "x*sin(x)", noise = 1 }
 sensors.b = { kind = "increment", value = "x*cos(x)", noise = 1 }
@@ -65,7 +66,7 @@ TEXTS = {
     "horizon": scalar("-x/(1 + t)", 'sensors.z = { value = "x", noise = 2 }\nfilter.horizon = 30'),
     "blind": scalar("tanh(x)", ""),
     "scaled_benes": scalar("0.5*tanh(2*x - 1)", noise=0.5),
-    "fraction": scalar("(2*x^3 + 5*x) / (1 + 2*x^2)", span=30),
+    "fraction": scalar("(2*x^3 + 5*x) / (1 + 2*x^2)"),
     "moving_gauge": scalar("-0.2*x + 0.5*exp(0.2*t)*tanh(0.5*exp(0.2*t)*x)"),
     "benes_trigonometric": scalar("tanh(x)", TRIGONOMETRIC),
     # The drift alone is no Yau system's: it is the sensor that makes eta quadratic.
@@ -82,11 +83,23 @@ TEXTS = {
         a = { value = "x*sin(x)", noise = 2 }
         b = { value = "x*cos(x)", noise = 2 }
     """,
+    # Ten nonlinear states: exp(F) is a sum of ten exponentials.
+    "softmax": "dt = 0.05\n"
+    + "".join(
+        f'states.x{i} = {{ drift = "exp(x{i})/({_EXPONENTIALS})", noise = 1, range = [-30, 30], '
+        f"prior = {{ mean = 0, std = 0.3 }} }}\n"
+        for i in range(10)
+    )
+    + 'sensors.z = { value = "x0 - x1", noise = 1 }',
     # An exact factor and a fitted one, along different directions.
     "product": f"""
         dt = 0.02
+        [states.x]
+        drift = "{ERFC_DRIFT}"
+        noise = 1
+        range = [-6, 20]
+        prior = {{ mean = 1, std = 0.5 }}
         [states]
-        x = {{ drift = "{ERFC_DRIFT}", noise = 1, range = [-6, 20], prior = {{ mean = 1, std = 0.5 }} }}
         y = {{ drift = "tanh(y)", noise = 1, range = [-9, 9], prior = {{ mean = 0, std = 0.7 }} }}
         [sensors]
         z = {{ value = "x + y", noise = 3 }}
@@ -110,9 +123,9 @@ def exact(model, components=1, number_format=F64, gauge_error=0.003):
     )
 
 
-def refit(model, components=8, nodes=64, passes=2, number_format=F64):
+def refit(model, components=8, nodes=64, passes=2, number_format=F64, threshold=1e-3):
     sizes = {"components": components, "nodes": nodes, "passes": passes}
-    return method.build(model, number_format, sizes | {"slack": 1.15, "threshold": 0.001})
+    return method.build(model, number_format, sizes | {"slack": 1.15, "threshold": threshold})
 
 
 def brute_force(model, series, nodes=601, substeps=1):

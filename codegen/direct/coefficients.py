@@ -140,7 +140,7 @@ class Coefficients:
                 values[:, -1],
                 D @ rows[:, layout.response :].reshape(len(rows), n, layout.drives) + pushed,
             )
-            return dt * np.hstack([part.reshape(len(rows), -1) for part in parts]).ravel()
+            return np.hstack([dt * part.reshape(len(rows), -1) for part in parts]).ravel()
 
         start = np.zeros(len(starts) * layout.width)
         # With a jump in time the steps would shrink without end at a tolerance near zero.

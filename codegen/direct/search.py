@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,14 +12,13 @@ import numpy as np
 from yaugen.codegen.direct.design import DirectDesign
 from yaugen.codegen.direct.exact.design import ExactDesign
 from yaugen.codegen.direct.exact.prior import fitted_states
-from yaugen.codegen.direct.refit import limits
 from yaugen.codegen.direct.refit.design import RefitDesign, RefitSizes
 from yaugen.codegen.direct.system import YauSystem
+from yaugen.codegen.expressions.graph import ZERO
 from yaugen.codegen.grid.roles import MOST_AXES
 from yaugen.codegen.grid.yardstick import build_yardstick
 from yaugen.codegen.methods import Choice
-from yaugen.codegen.model.types import Model
-from yaugen.codegen.numerics.formats import F64, Format
+from yaugen.codegen.numerics.formats import F64, Array, Format
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.status import Status
 from yaugen.codegen.trials import MARGIN, Runs, Score, Trial, measure, steps_of, trial_of
@@ -26,19 +26,28 @@ from yaugen.codegen.trials import MARGIN, Runs, Score, Trial, measure, steps_of,
 _COMPONENTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _FINEST_COMPONENTS = 48
 _OWN_LONG_RUNS = 2
-_RUN_OFF = 10  # steps at the edge, to the end of a trial
+_OFTEN = 0.1  # of the first steps
 
-# Components, passes, slack and threshold, from rough to fine.
+# Components for each axis, passes, slack and threshold, from rough to fine.
 _FITS = (
     (3, 1, 1.5, 0.01),
     (4, 1, 1.4, 0.005),
     (6, 1, 1.3, 0.002),
-    (8, 2, 1.15, 0.001),
-    (12, 3, 1.08, 0.0005),
-    (16, 6, 1.04, 0.0002),
+    (8, 2, 1.15, 5e-4),
+    (12, 3, 1.08, 5e-5),
+    (16, 6, 1.04, 5e-6),
 )
-_NODES = {1: (24, 32, 48, 64, 96, 160), 2: (16, 20, 26, 32, 40, 48), 3: (12, 14, 16, 18, 20, 24)}
-_REFIT_WORK = 1.5e9  # estimated instructions, after which the search settles for the best so far
+_NODES: dict[int, tuple[int, ...]] = {
+    1: (24, 32, 48, 64, 96, 160),
+    2: (16, 20, 26, 32, 40, 48),
+    3: (12, 14, 16, 18, 20, 24),
+}
+_MOST_SECONDS = 10.0  # that the reference may be expected to take on one rung
+
+_EDGE_NOTE = (
+    "Simulated runs reach the edge of a range, which the theory of Yau systems does not know of. "
+    "There the filter sets the status EDGE and is less accurate. "
+)
 
 
 def size_exact(system: YauSystem, number_format: Format, progress: Progress) -> Choice:
@@ -46,36 +55,28 @@ def size_exact(system: YauSystem, number_format: Format, progress: Progress) -> 
     model = system.model
     error, given = model.options.accuracy / 4, model.options.components
     progress("Fitting a much finer Gaussian sum", None)
-    most = max(_FINEST_COMPONENTS, given or 0)
-    finest = ExactDesign(system, F64, most, error / 5)
-    runs = Runs(model)
+    finest = ExactDesign(system, F64, max(_FINEST_COMPONENTS, given or 0), error / 5)
     progress("Simulating the model", None)
-    every = [*((s, True) for s in runs.short), *((s, False) for s in runs.long[:_OWN_LONG_RUNS])]
-    own = [trial_of(s, steps_of(finest, finest.reference(), s), start) for s, start in every]
+    runs, own = Runs(model), []
     ends = np.array([(state.low, state.high) for state in model.states]).T
-    at_edge = [((t.series.truth <= ends[0]) | (t.series.truth >= ends[1])).any(axis=1) for t in own]
-    inside = [
-        _before(t, int(np.argmax([*edge, True]))) for t, edge in zip(own, at_edge, strict=True)
-    ]
+    for series in (*runs.short, *runs.long[:_OWN_LONG_RUNS]):
+        trial = trial_of(
+            series, steps_of(finest, finest.reference(), series), len(own) < len(runs.short)
+        )
+        outside = ((series.truth <= ends[0]) | (series.truth >= ends[1])).any(axis=1)
+        own.append(replace(trial, status=trial.status | outside * Status.EDGE.value))
+
+    def build(sizes: dict[str, Any]) -> ExactDesign:
+        return ExactDesign(system, number_format, **sizes)
 
     needs_fit = bool(fitted_states(model, finest.terms))
     counts = (given,) if given else _COMPONENTS if needs_fit else (1,)
     ladder = [{"components": count, "gauge_error": error} for count in counts]
-    sizes, score = _climb(
-        ladder, lambda sizes: ExactDesign(system, number_format, **sizes), inside, progress
-    )
-
-    notes: tuple[str, ...] = ()
-    touches = any(edge.any() for edge in at_edge)
-    if len(model.states) <= MOST_AXES and (needs_fit or touches):
-        design, trials = ExactDesign(system, number_format, **sizes), _yardstick(model, progress)
-        score = measure(design, trials)
-    if touches:
-        notes += (
-            "Simulated runs reach the edge of a range, which an exact filter does not enforce. "
-            "It sets the status EDGE when its estimate is outside.",
-        )
-    return Choice("direct", sizes, score, notes + _horizon_note(finest))
+    sizes, score = _climb(ladder, build, _inside(own), progress)
+    if len(model.states) > MOST_AXES or not (needs_fit or _touch(own)):
+        notes = (_EDGE_NOTE + "Those steps are not in the score.",) if _touch(own) else ()
+        return Choice("direct", sizes, score, notes + _horizon_note(finest))
+    return _judged(build(sizes), sizes, build_yardstick(model, progress).trials)
 
 
 def size_refit(system: YauSystem, number_format: Format, progress: Progress) -> Choice:
@@ -85,19 +86,28 @@ def size_refit(system: YauSystem, number_format: Format, progress: Progress) -> 
         if len(set(options.nodes)) > 1:
             raise model.error("filter.nodes", "`direct` has one count for all axes. Give one.")
         counts = options.nodes[:1] * len(counts)
-    ladder = []
-    for nodes, (components, passes, slack, threshold) in zip(counts, _FITS, strict=True):
-        # A first bump lies along the axes, and it takes further passes to turn it.
-        most = options.components or components * rank
-        ladder.append(asdict(RefitSizes(most, nodes, passes + rank - 1, slack, threshold)))
+    # A first bump lies along the axes, and it takes further passes to turn it.
+    rungs = [
+        RefitSizes(options.components or most * rank, nodes, passes + rank - 1, slack, threshold)
+        for nodes, (most, passes, slack, threshold) in zip(counts, _FITS, strict=True)
+    ]
 
-    def design(sizes: dict[str, Any]) -> RefitDesign:
+    def build(sizes: dict[str, Any]) -> RefitDesign:
         return RefitDesign(system, number_format, RefitSizes(**sizes))
 
-    notes = _horizon_note(design(ladder[0]))  # which also refuses sizes that do not fit
-    assert counts[-1] ** rank <= limits.MOST_NODES
-    sizes, score = _climb(ladder, design, _yardstick(model, progress), progress)
-    return Choice("direct", sizes, score, notes)
+    build(asdict(rungs[0]))  # refuses what does not fit, before any long work
+    trials = build_yardstick(model, progress).trials
+    inside = _inside(trials)
+    steps = sum(len(trial.series) for trial in inside)
+    quick = [rung for rung in rungs if steps * _seconds(rung, rank) < _MOST_SECONDS] or rungs[:1]
+    sizes, score = _climb([asdict(rung) for rung in quick], build, inside, progress)
+    return _judged(build(sizes), sizes, trials, score)
+
+
+def _seconds(sizes: RefitSizes, rank: int) -> float:
+    """Of one step of the reference, by a rule of thumb, so that the choice is reproducible."""
+    sweeps = 0.75 * sizes.components * (2 * sizes.passes + 1)
+    return float(sweeps * (40e-6 + 15e-9 * rank**2 * sizes.nodes**rank))
 
 
 def _climb(
@@ -106,38 +116,64 @@ def _climb(
     trials: Sequence[Trial],
     progress: Progress,
 ) -> tuple[dict[str, Any], Score]:
-    """The first rung that passes, or else the best."""
-    tried, work = [], 0.0
+    """The first rung that passes, or else the top one."""
     for sizes in ladder:
         design = build(sizes)
         progress(f"Trying: {design.summary()}", None)
         target = MARGIN * design.model.options.accuracy
-        score = measure(design, trials, target)
+        score = measure(design, trials, math.inf if sizes is ladder[-1] else target)
         if score.worst <= target:
-            return sizes, score
-        tried.append(design)
-        if (work := work + score.instructions * score.steps) > _REFIT_WORK:
             break
-    return sizes, measure(tried[-1], trials)
+    return sizes, score
 
 
-def _before(trial: Trial, stop: int) -> Trial:
-    stop = max(stop, 1)
-    series = trial.series.rows(0, stop)
-    return replace(trial, series=series, best=trial.best[:stop], status=trial.status[:stop])
+def _judged(
+    design: DirectDesign,
+    sizes: dict[str, Any],
+    trials: Sequence[Trial],
+    inside: Score | None = None,
+) -> Choice:
+    """With the score against the grid, which keeps the states within their ranges."""
+    notes = _horizon_note(design)
+    if _touch(trials) and _edges_matter(design, trials):
+        notes += (_EDGE_NOTE + "The method 'grid' enforces the ranges.",)
+        return Choice("direct", sizes, measure(design, trials), notes)
+    if _touch(trials):
+        notes += (_EDGE_NOTE + "The score is for the steps before that.",)
+    return Choice("direct", sizes, inside or measure(design, _inside(trials)), notes)
 
 
-def _yardstick(model: Model, progress: Progress) -> list[Trial]:
-    return list(_without_running_off(build_yardstick(model, progress).trials))
+def _at_edge(trial: Trial) -> Array:
+    return np.asarray(trial.status & Status.EDGE.value != 0)
 
 
-def _without_running_off(trials: Iterable[Trial]) -> Iterable[Trial]:
-    """An unstable state ends up pinned to the edge, where the model no longer describes it."""
-    for trial in trials:
-        pinned = trial.status & Status.EDGE.value != 0
-        first = int(np.argmax(pinned))
-        runs_off = first and len(pinned) - first >= _RUN_OFF and pinned[first:].mean() > 0.9
-        yield _before(trial, first) if runs_off or (first and pinned[first:].all()) else trial
+def _touch(trials: Sequence[Trial]) -> bool:
+    return any(_at_edge(trial).any() for trial in trials)
+
+
+def _inside(trials: Sequence[Trial]) -> list[Trial]:
+    """Each up to its first step at an edge."""
+    stops = (max(int(np.argmax([*_at_edge(trial), True])), 1) for trial in trials)
+    return [
+        Trial(trial.series.rows(0, stop), trial.best[:stop], trial.status[:stop], trial.start_up)
+        for trial, stop in zip(trials, stops, strict=True)
+    ]
+
+
+def _edges_matter(design: DirectDesign, trials: Sequence[Trial]) -> bool:
+    """A state that wanders off meets any range in the end, and that says nothing of its use.
+
+    One that is stable, or starts at an edge, is meant to be there.
+    """
+    early = [_at_edge(trial).mean() for trial in trials if trial.start_up]
+    if early and np.mean(early) > _OFTEN:
+        return True
+    rows = design.motion.schedule.rows
+    if not len(rows):
+        return True
+    change = design.motion.layout.parts(rows.mean(axis=0))[0]
+    contracts = np.abs(1 + np.linalg.eigvals(change)).max() < 1 - 1e-9
+    return bool(contracts) and design.system.gauge is ZERO
 
 
 def _horizon_note(design: DirectDesign) -> tuple[str, ...]:

@@ -51,15 +51,18 @@ def yau_system(model: Model) -> YauSystem:
     line = [dot(row, x) + d for row, d in zip(split.matrix, split.offset, strict=True)]
     pieces = [(weight, term) for term, weight in terms(split.gauge)[1].items()]
     candidates = []
-    for degree in (0, 1, 2):
-        moved = combine(p for p in pieces if degree and probe.has_degree(p[1], degree))
-        pushes = times(noise, [derivative(moved, name) for name in names])
+    # F is a sum of logarithms and a quadratic. Move none of that, its linear terms, or all of it.
+    for kinds in ((), ("symbol",), ("symbol", "mul")):
+        moved = combine(piece for piece in pieces if piece[1].op in kinds)
+        slopes = [derivative(moved, name) for name in names]
+        pushes = times(noise, slopes)
         drift = [part + push for part, push in zip(line, pushes, strict=True)]
         lines = [affine(part, names) for part in drift]
         if not all(lines):
             continue
         gauge = split.gauge - moved
-        decay = _decay(gauge, drift, noise, names)
+        gradient = [a - b for a, b in zip(split.gradient, slopes, strict=True)]
+        decay = _decay(gradient, drift, noise, names) + derivative(gauge, TIME)
         if uniform := probe.has_degree(decay, 0):
             decay = probe.at_anchor(decay, names)
         matrix = tuple(tuple(row[1:]) for row in lines if row)
@@ -70,11 +73,8 @@ def yau_system(model: Model) -> YauSystem:
     return candidates[0]
 
 
-def _decay(gauge: Expr, drift: list[Expr], noise: Matrix, names: list[str]) -> Expr:
-    """What the linear part's backward equation, applied to exp(F), leaves over exp(F)."""
-    gradient = [derivative(gauge, name) for name in names]
+def _decay(gradient: list[Expr], drift: list[Expr], noise: Matrix, names: list[str]) -> Expr:
+    """The linear part's generator applied to exp(F), over exp(F)."""
     pushes = times(noise, gradient)
     spreading = total(derivative(push, name) for push, name in zip(pushes, names, strict=True))
-    return (
-        0.5 * (spreading + dot(pushes, gradient)) + dot(drift, gradient) + derivative(gauge, TIME)
-    )
+    return 0.5 * (spreading + dot(pushes, gradient)) + dot(drift, gradient)

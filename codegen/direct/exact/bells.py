@@ -9,7 +9,7 @@ from yaugen.codegen.numerics.formats import Array
 
 MOST_BELLS = 32
 _CHECKS = 2**16 + 1
-_FITTED = 160
+_FITTED, _WATCHED = 160, 4096
 _LEAST_CURVATURE = 0.25  # flatter bells would have far centres, and lose precision
 
 
@@ -30,7 +30,7 @@ def fit_bells(logarithm: Callable[[Array], Array], error: float) -> Bells:
     z, values = z[np.isfinite(values)], values[np.isfinite(values)]
     slopes = np.gradient(values, z)
     curvatures = np.gradient(slopes, z)
-    points = _telling_points(z, curvatures)
+    points, watched = (_telling_points(z, curvatures, count) for count in (_FITTED, _WATCHED))
 
     anchors, shape = np.zeros(0), np.zeros((3, 0))
     best: Bells | None = None
@@ -41,9 +41,9 @@ def fit_bells(logarithm: Callable[[Array], Array], error: float) -> Bells:
         added = [values[worst] - 0.7 * (count > 1), slopes[worst], np.log(curvature)]
         anchors, shape = np.append(anchors, z[worst]), np.column_stack([shape, added])
         shape = _adjusted(anchors, shape, z[points], values[points])
-        misses = np.logaddexp.reduce(_logs(anchors, shape, z[::8]), axis=1) - values[::8]
-        worst = 8 * int(np.argmin(misses))
-        points = np.union1d(points, [worst, 8 * int(np.argmax(misses))])
+        misses = np.logaddexp.reduce(_logs(anchors, shape, z[watched]), axis=1) - values[watched]
+        worst = int(watched[np.argmin(misses)])
+        points = np.union1d(points, [worst, watched[np.argmax(misses)]])
         reached = float(np.ptp(misses)) / 2  # a constant factor does not matter
         if best is None or reached < best.error:
             level, slope, bend = shape[0], shape[1], _LEAST_CURVATURE + np.exp(shape[2])
@@ -56,11 +56,11 @@ def fit_bells(logarithm: Callable[[Array], Array], error: float) -> Bells:
     return Bells(best.heights, best.centres, best.sharpness, measured)
 
 
-def _telling_points(z: Array, curvatures: Array) -> Array:
+def _telling_points(z: Array, curvatures: Array, count: int) -> Array:
     """Indices: some even, and more where the curvature changes."""
     change = np.abs(np.gradient(curvatures, z)) ** (1 / 3)
     along = np.cumsum(change / (change.sum() or 1) + 1 / len(z))
-    found = np.searchsorted(along, np.linspace(0, along[-1], _FITTED))
+    found = np.searchsorted(along, np.linspace(0, along[-1], count))
     return np.unique(np.minimum(found, len(z) - 1))
 
 

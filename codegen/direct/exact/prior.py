@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -150,7 +151,7 @@ class _Likelihood:
         from scipy.optimize import minimize
 
         start = self._first_guess(components)
-        settings = {"maxiter": 600, "ftol": 1e-14, "gtol": 1e-9, "maxcor": 30}
+        settings: Any = {"maxiter": 600, "ftol": 1e-14, "gtol": 1e-9, "maxcor": 30}
         best = minimize(self._loss, start, jac=True, method="L-BFGS-B", options=settings).x
         _, covariance, tilts, log_shares = self._unpacked(best)
         order = np.argsort(tilts[:, 0])

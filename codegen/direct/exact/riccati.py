@@ -75,5 +75,5 @@ def _predicted_limit(transition: Array, noise: Array, slopes: Array) -> Array | 
             if not (np.abs(covariance) < 1e6).all():
                 return None
             if (added.diagonal() <= 1e-17 * covariance.diagonal()).all():
-                return covariance
+                return np.asarray(covariance)
     return None

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.analysis.calculus import derivative
 from yaugen.codegen.direct.design import DirectDesign
 from yaugen.codegen.direct.refit import limits
 from yaugen.codegen.direct.system import YauSystem
-from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.expressions.graph import ZERO, Expr, call, rewrite
 from yaugen.codegen.interface import Engine, Member
 from yaugen.codegen.model.priors import log_prior, prior_box
-from yaugen.codegen.model.sampling import spread, variable_ranges
 from yaugen.codegen.numerics.formats import Array, Format
 
 
@@ -56,16 +53,12 @@ class RefitDesign(DirectDesign):
         gauged = gauge is not ZERO or half is not ZERO
         self.gauge = self.lowerer.lower(outputs) if gauged else None
         self.run_gauge = Executable(self.gauge) if self.gauge else None
-        self.stiffness = self._stiffness()
+        # A bump falls half this many times as fast as F leaves its tangent, or faster.
+        # Narrower bumps are truer to a bending F, but it takes more of them.
+        self.stiffness = 4 + 0.625 * sizes.components / self.rank
+        # The window holds each component down to this far below the whole, in logarithms.
+        self.depth = round(3 - math.log(sizes.threshold), 1)
         self.prior_window, self.prior = self._prior()
-
-    def _stiffness(self) -> Array:
-        """The most that F bends along each axis. No Gaussian is fitted wider than that allows."""
-        points, gauge = spread(variable_ranges(self.model), 4096), self.system.gauge
-        bends = [evaluate(derivative(derivative(gauge, n), n), points) for n in self.units.names]
-        most = [np.abs(bend[np.isfinite(bend)]).max(initial=0) for bend in bends]
-        scaled = np.minimum(np.array(most) * self.units.unit**2, 1e30)
-        return np.array([float(f"{value:.2g}") for value in scaled], self.format.real)
 
     def _prior(self) -> tuple[Array, Array]:
         """Its window's ends, and its mass at the nodes, averaged over each cell."""
@@ -104,14 +97,18 @@ class RefitDesign(DirectDesign):
             Member("count", "int32_t", (), "scratch: components in use"),
             Member("peaks", "int32_t", (most,), "scratch: the node that each was fitted at"),
             Member("weights", "real", (most,), "scratch: a height, a mass, or a log weight"),
-            Member("reaches", "real", (most,), "scratch: how far each matters, in its stds"),
+            Member("masses", "real", (most,), "scratch: the share of the density that each took"),
             Member("means", "real", (most * n,), "scratch"),
             Member("slopes", "real", (most * n if self.gauge else 0,), "scratch: of F at each"),
             Member("covariances", "real", (most * n * n,), "scratch: or their factors"),
         ]
 
     def context(self) -> dict[str, Any]:
-        return super().context() | {"limits": limits, "sizes": self.sizes}
+        return super().context() | {
+            "limits": limits,
+            "headroom": math.exp(-limits.HEADROOM),
+            "sizes": self.sizes,
+        }
 
     def summary(self) -> str:
         shape = " x ".join([str(self.nodes)] * self.rank)

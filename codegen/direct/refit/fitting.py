@@ -32,7 +32,7 @@ class Component:
     """A Gaussian in the gauged density, in coordinates."""
 
     log_weight: Real
-    reach: Real  # how far it matters, in its stds
+    mass: Real  # of its share of the density
     mean: Array
     covariance: Array
     slope: Array  # of F
@@ -52,6 +52,16 @@ def _values(nodes: Nodes, bump: Bump) -> Array:
     return np.asarray(bump.height * nodes.bell(exponents))
 
 
+def _stiffness(nodes: Nodes, peak: int, a: int, slope: Real) -> Real:
+    """The least curvature of a bump, which keeps it to where F is near its tangent."""
+    design, index = nodes.design, int(nodes.indices[peak, a])
+    steps = np.delete(np.arange(design.nodes) - index, index)
+    away = steps.astype(nodes.real)
+    above = (nodes.gauge[peak + steps * design.strides[a]] - nodes.gauge[peak]) - slope * away
+    bends = nodes.math.max(above, -limits.SAGGING * above) / (away * away)
+    return design.stiffness * bends.max()
+
+
 def _bump_at(nodes: Nodes, left: Array, peak: int) -> Bump:
     """Each side is walked down. The narrower one sets the width."""
     design, math, real = nodes.design, nodes.math, nodes.real
@@ -68,7 +78,7 @@ def _bump_at(nodes: Nodes, left: Array, peak: int) -> Bump:
             before, after = left[peak - stride], left[peak + stride]
             if (bend := (top - before) + (top - after)) > 0:
                 centre[a] += clamp(0.5 * ((after - before) / bend), real(-0.5), real(0.5))
-        curvature = design.stiffness[a] * nodes.spacing[a] * nodes.spacing[a]
+        curvature = _stiffness(nodes, peak, a, slope[a]) if design.gauge else real(0)
         for way in (-1, 1):
             steps, level = 0, top
             while steps < room[way] and level > limits.WALK * top:
@@ -112,7 +122,7 @@ def _shares(nodes: Nodes, bumps: list[Bump], fit: Array) -> list[tuple[Real, Arr
 
 
 def fit_components(nodes: Nodes) -> list[Component]:
-    design, math, real = nodes.design, nodes.math, nodes.real
+    design, math = nodes.design, nodes.math
     bumps, fit = find_bumps(nodes)
     for _ in range(design.sizes.passes - 1):
         shares, fit = _shares(nodes, bumps, fit), np.zeros_like(fit)
@@ -124,7 +134,6 @@ def fit_components(nodes: Nodes) -> list[Component]:
     for bump, (mass, mean, covariance) in zip(bumps, _shares(nodes, bumps, fit), strict=True):
         place = nodes.indices[bump.peak]
         log_weight = math.log(mass)
-        reach = log_weight + limits.DEPTH
         if design.gauge:
             # Dividing a Gaussian by the exponential of a tangent only moves and scales it.
             pull = dot(covariance, bump.slope)
@@ -133,7 +142,7 @@ def fit_components(nodes: Nodes) -> list[Component]:
         components.append(
             Component(
                 log_weight,
-                math.sqrt(2 * clamp(reach, real(1), real(limits.DEPTH))),
+                mass,
                 nodes.origin + mean * nodes.spacing,
                 design.matrices.symmetric(nodes.spacing[:, None] * covariance * nodes.spacing),
                 bump.slope / nodes.spacing,

@@ -34,33 +34,49 @@ class RefitFilter(DirectReference):
         self._lay(self.low, self.high).normalise(np.zeros(self.design.size, self.real))
 
     def start_from(self, mean: Array, std: Array) -> int:
-        reach = math.sqrt(2 * limits.DEPTH) * std
+        reach = math.sqrt(2 * self.design.depth) * std
         nodes = self._lay(mean - reach, mean + reach)
         scores = (nodes.points - mean) / self.math.max(std, 0.5 * nodes.spacing)
         nodes.normalise(nodes.bell(-0.5 * dot(scores, scores)))
         return 0
 
+    def _extent(self, part: Component) -> tuple[Array, Array]:
+        """Where exp(F) puts a component, and how far it matters from there."""
+        centre = part.mean + dot(part.covariance, part.slope) if self.design.gauge else part.mean
+        depth = clamp(self.math.log(part.mass) + self.design.depth, 1, self.design.depth)
+        return centre, self.math.sqrt(2 * depth * part.covariance.diagonal())
+
     def _sample(self, components: list[Component], growth: Real) -> None:
         """Lays a window over the components, and multiplies them by exp(F) at its nodes."""
-        design, real = self.design, self.real
+        design, extents = self.design, [self._extent(part) for part in components]
         low, high = self.high, self.low
-        for part in components:
-            centre = part.mean + dot(part.covariance, part.slope) if design.gauge else part.mean
+        for centre, reach in extents:
             inside = clamp(centre, self.low, self.high)
-            part.mean = part.mean + (inside - centre)  # what would leave stays near the edge
-            reach = part.reach * self.math.sqrt(part.covariance.diagonal().copy())
             low, high = self.math.min(inside - reach, low), self.math.max(inside + reach, high)
         nodes = self._lay(low, high)
-        mass = np.zeros(design.size, real)
-        for part in components:
+        mass = np.zeros(design.size, self.real)
+        for part, extent in zip(components, extents, strict=True):
             factor, level = nodes.resolve(part.covariance / nodes.spacing[:, None] / nodes.spacing)
             level = level + (part.log_weight + (growth - limits.HEADROOM))
             centre = (part.mean - nodes.origin) / nodes.spacing
             exponents = level - 0.5 * self.matrices.distance(factor, nodes.indices - centre)
-            if design.gauge:
-                exponents = exponents + nodes.closing
-            mass = mass + nodes.bell(exponents)
+            own = nodes.bell(exponents + nodes.closing if design.gauge else exponents)
+            mass = mass + own
+            lost = part.mass * math.exp(-limits.HEADROOM) - total_of(own)
+            if lost > 0 and (node := self._edge_node(*extent)) is not None:
+                mass[node] += lost
         nodes.normalise(mass)
+
+    def _edge_node(self, centre: Array, reach: Array) -> int | None:
+        """Where the mass stays that a component takes out of the ranges, if it takes any."""
+        nodes, last = self.nodes, self.real(self.design.nodes - 1)
+        near = 0.5 * reach
+        above, below = centre + near > self.high, centre - near < self.low
+        if not (above | below).any():
+            return None
+        place = clamp((centre - nodes.origin) / nodes.spacing + 0.5, self.real(0), last)
+        place = np.where(above | below, (self.high - centre < centre - self.low) * last, place)
+        return int(place.astype(int) @ self.design.strides)
 
     @like_c
     def predict(self, inputs: Array) -> int:
@@ -104,7 +120,7 @@ class RefitFilter(DirectReference):
         spread = matrices.symmetric(spread)
         mean = nodes.origin + place * nodes.spacing
         covariance = matrices.symmetric(nodes.spacing[:, None] * spread * nodes.spacing)
-        reach = limits.EDGE_STDS * self.math.sqrt(covariance.diagonal().copy())
+        reach = limits.EDGE_STDS * self.math.sqrt(covariance.diagonal().copy()) + nodes.spacing
         status = Status.EDGE.value * ((mean - reach < self.low) | (mean + reach > self.high)).any()
         status |= Status.COARSE.value * (spread.diagonal() < 0.8 * limits.NARROWEST).any()
         self.work += 100 + self.design.size * (12 + 8 * self.design.rank**2)
