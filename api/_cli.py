@@ -58,6 +58,21 @@ def _common(
 def generate(
     model: ModelFile,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR")] = Path(),
+    package: Annotated[
+        str | None,
+        typer.Option(help="A library for cmake, arduino, platformio, zephyr or esp-idf."),
+    ] = None,
+    golden: Annotated[
+        bool, typer.Option("--golden", help="Add golden vectors, as a C array and as hex text.")
+    ] = False,
+    log: Annotated[Path | None, typer.Option(help="Make the golden vectors from this log.")] = None,
+    column: Columns = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Write nothing, and exit with 1 if DIR is stale.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace an edited filter, and keep it as .orig.")
+    ] = False,
     method: Method = None,
     number_format: Format = None,
     accuracy: Accuracy = None,
@@ -67,8 +82,14 @@ def generate(
     """Write the filter as DIR/<name>.h and DIR/<name>.c."""
     from yaugen import _commands
 
+    if check and force:
+        raise YaugenError("--check writes nothing, so leave out --force.")
     loaded = _commands.load(model, method, number_format, accuracy, settings)
-    _commands.generate(loaded, output, as_json)
+    folder = _commands.output_folder(loaded, output, package, golden, log, column or [])
+    if not check:
+        _commands.generate(loaded, folder, force, log, as_json)
+    elif not _commands.is_current(loaded, folder, as_json):
+        raise typer.Exit(1)
 
 
 @app.command()

@@ -13,6 +13,7 @@ import numpy as np
 
 from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import Filter, check_engine
+from yaugen._generate import Output, remarks
 from yaugen._verify import Check, check_target_names, check_targets
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.files import atomic_write
@@ -81,16 +82,50 @@ def _open_log(model: Model, log: Path, columns: list[str], progress: Progress) -
     return chain([first], chunks)
 
 
-def generate(model: Model, folder: Path, as_json: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise YaugenError(f"{folder} is a file. Give a folder for the .h and the .c.")
+def output_folder(
+    model: Model,
+    folder: Path,
+    package: str | None,
+    golden: bool,
+    log: Path | None,
+    columns: list[str],
+) -> Output:
+    if columns and not log:
+        raise YaugenError("--column names a column of a log. Give that log with --log.")
+    with show_progress() as progress:
+        series = Series.joined(_open_log(model, log, columns, progress)) if log else None
+    return Output(model, folder, package, series or golden)
+
+
+def generate(model: Model, folder: Output, force: bool, log: Path | None, as_json: bool) -> None:
+    if not force:
+        folder.refuse_users_files()
     with show_progress() as progress:
         made = _design(model, progress)
-        files = [str(path) for path in made.generate(folder)]
+        written = folder.write(made._contents, force, progress, log)
+    for remark in remarks(written):
+        warn(remark)
+    paths = {kind: list(map(str, found)) for kind, found in asdict(written).items()}
     if as_json:
-        print_json(_facts(made) | {"files": files})
-    else:
+        print_json(_facts(made) | paths)
+    elif len(files := paths["files"]) == 2:
         print(f"{_headline(made)}\nWrote {' and '.join(files)}.")
+    else:
+        print(_headline(made), "\n  ".join(["Wrote:", *files]), sep="\n")
+
+
+def is_current(model: Model, folder: Output, as_json: bool) -> bool:
+    with show_progress() as progress:
+        made = _design(model, progress)
+        stale = {str(path): why for path, why in folder.stale(made._contents, progress).items()}
+    if as_json:
+        print_json(_facts(made) | {"up_to_date": not stale, "stale": stale})
+    elif stale:
+        print(*(f"{path}: {why}." for path in stale for why in stale[path]), sep="\n")
+        print("The output is stale. Run the same command without --check.")
+    else:
+        print("The output is up to date.")
+    return not stale
 
 
 def verify(

@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from yaugen._generate import Contents, Output, remarks
 from yaugen._results import Estimates, FilePath, estimates_from
 from yaugen._tracker import Tracker
 from yaugen._verify import Check, check_targets
 from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.files import write_all
 from yaugen.codegen.interface import Engine
 from yaugen.codegen.methods import design_filter
 from yaugen.codegen.model.loading import load_model, with_options
@@ -69,11 +69,27 @@ class Filter:
     def _sources(self) -> dict[str, str]:
         return render_sources(self._design)
 
-    def generate(self, folder: FilePath) -> list[Path]:
-        """Writes `<name>.h` and `<name>.c`, and returns their paths."""
-        files = {Path(folder) / name: text for name, text in self._sources.items()}
-        write_all(files, inputs=self._design.model.files)
-        return list(files)
+    @property
+    def _contents(self) -> Contents:
+        return Contents(self._design, self._choice, self._sources)
+
+    def generate(
+        self,
+        folder: FilePath,
+        *,
+        package: str | None = None,
+        golden: bool = False,
+        force: bool = False,
+    ) -> list[Path]:
+        """Writes `<name>.h` and `<name>.c`, and any package or vectors. Returns the paths.
+
+        It refuses to replace what you wrote or edited. With `force` it keeps that as `.orig`.
+        """
+        output = Output(self._design.model, Path(folder), package, golden)
+        written = output.write(self._contents, force, self._progress)
+        for remark in remarks(written):
+            warnings.warn(remark, stacklevel=2)
+        return written.files
 
     def _engine(self, engine: str) -> Engine:
         check_engine(engine)

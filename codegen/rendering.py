@@ -51,7 +51,7 @@ class Needs:
         return selftest.checksum(w for _, values in self.tables for w in selftest.words_of(values))
 
 
-def _macro_names(model: Model) -> dict[str, str]:
+def macro_names(model: Model) -> dict[str, str]:
     """Upper case, unless that would make two names one."""
     names = [item.name for item in (*model.states, *model.inputs, *model.sensors)]
     counts = Counter(name.upper() for name in names)
@@ -69,7 +69,7 @@ def render_sources(design: Design) -> dict[str, str]:
         "name": model.name,
         "NAME": model.name.upper(),
         "real": f"{model.name}_real",
-        "macro_names": _macro_names(model),
+        "macro_names": macro_names(model),
         "statuses": STATUS_MEANINGS,
         "lit": design.format.literal,
         "fn": needs.function,

@@ -1,0 +1,51 @@
+"""The footprints on a data sheet."""
+
+from collections.abc import Mapping
+
+from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.interface import Design
+from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.packaging.datasheet import Cost
+from yaugen.codegen.progress import Progress
+from yaugen.firmware_sim.emulated import EmulatedFilter
+from yaugen.firmware_sim.targets import TARGETS
+from yaugen.firmware_sim.toolchain import require_extra
+from yaugen.host.running import rows_of, take_row
+
+_USUAL_TARGETS = ("cortex-m4f", "cortex-m0", "rv32imc")
+_STEPS = 200
+_INSTRUCTION_BUDGET = 100_000_000  # on one chip: a second or two
+
+
+def measure_costs(
+    design: Design, sources: Mapping[str, str], progress: Progress
+) -> tuple[list[Cost], list[str]]:
+    """The costs, and a sentence on each thing that could not be measured."""
+    try:
+        require_extra()
+    except YaugenError:
+        return [], [
+            "Not measured, because the emulators were not installed. "
+            "Run `pip install 'yaugen[firmware]'`, and generate again."
+        ]
+    chosen = design.model.options.target
+    costs, gaps = [], []
+    for target in dict.fromkeys([*([chosen] if chosen in TARGETS else []), *_USUAL_TARGETS]):
+        try:
+            costs.append(_cost(design, sources, str(target), progress))
+        except YaugenError:
+            gaps.append(f"Not measured on {target}: `yaugen verify --target {target}` says why.")
+    return costs, gaps
+
+
+def _cost(design: Design, sources: Mapping[str, str], target: str, progress: Progress) -> Cost:
+    chip = EmulatedFilter(design, sources, target, progress=progress)
+    rows = rows_of(design, simulate(design.model, _STEPS, seed=1)[0])
+    for row in range(_STEPS):
+        progress(f"Measuring on {target}", row / _STEPS)
+        take_row(chip, rows, row)
+        if chip.instructions > _INSTRUCTION_BUDGET:
+            break
+    used = chip.footprint()
+    counts = (used.mean_instructions, used.max_instructions, used.steps)
+    return Cost(target, used.flash, used.ram, used.stack, *counts)

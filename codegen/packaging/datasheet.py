@@ -1,0 +1,81 @@
+"""A filter on one page."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from yaugen.codegen.interface import Design
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import GaussianSensor, Sensor, State
+from yaugen.codegen.packaging.rendering import render_stamped
+from yaugen.codegen.staleness import differences, stamp_problem
+from yaugen.codegen.stamps import without_stamp
+from yaugen.codegen.status import STATUS_MEANINGS
+
+DATASHEET = "DATASHEET.md"
+_MEASURED = re.compile(r"(?s)<!-- measured -->.*?<!-- /measured -->")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """On one chip. Sizes are in bytes, and instructions are for one step."""
+
+    target: str
+    flash: int
+    ram: int
+    stack: int
+    mean_instructions: float
+    max_instructions: int
+    steps: int
+
+
+def render_datasheet(
+    design: Design, choice: Choice, package: str, costs: Sequence[Cost], gaps: Sequence[str]
+) -> str:
+    """`gaps` say, a sentence each, what could not be measured."""
+    return render_stamped(
+        "datasheet.md",
+        design,
+        package=package,
+        choice=choice,
+        costs=costs,
+        gaps=gaps,
+        statuses=STATUS_MEANINGS,
+        number=_number,
+        prior=_prior,
+        reading=_reading,
+    )
+
+
+def datasheet_differences(expected: str, found: str) -> list[str]:
+    """Leaves out the measured figures, which depend on the tools that are installed."""
+    if problem := stamp_problem(expected, found):
+        return [problem]
+    return differences(*(_MEASURED.sub("", without_stamp(text)) for text in (expected, found)))
+
+
+def _number(value: float) -> str:
+    return f"{value:.9g}"
+
+
+def _prior(state: State, joint: bool) -> str:
+    if state.prior is None:
+        return "the joint prior" if joint else "uniform"
+    if state.prior.std == 0:
+        return f"exactly {_number(state.prior.mean)}"
+    return f"{_number(state.prior.mean)} +- {_number(state.prior.std)}"
+
+
+def _reading(sensor: Sensor) -> str:
+    if isinstance(sensor, GaussianSensor):
+        noise = sensor.noise.number
+        parts = ["noise that varies" if noise is None else f"noise {noise:.4g}"]
+        parts += ["the increment over one step"] if sensor.increment else []
+        parts += [f"period {_number(sensor.period)}"] if sensor.period else []
+    elif sensor.values:
+        parts = [f"one of {', '.join(map(_number, sensor.values))}"]
+    elif sensor.bounds:
+        parts = [" to ".join(map(_number, sensor.bounds))]
+    else:
+        parts = ["its own likelihood"]
+    return "; ".join([*parts, f"gate {sensor.gate:g}"] if sensor.gate else parts)

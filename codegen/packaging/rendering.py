@@ -1,0 +1,54 @@
+"""What all the templates of packages/ know."""
+
+import math
+from typing import Any
+
+from yaugen import templates
+from yaugen.codegen.interface import Design
+from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.model.types import State
+from yaugen.codegen.packaging.layouts import Layout
+from yaugen.codegen.rendering import macro_names
+from yaugen.codegen.stamps import blank_stamp, sealed
+
+_EXAMPLE_STEPS = 10
+_UNO_FILTER_BYTES = 1200  # of its 2,048; the rest is for the stack and the serial port
+
+
+def render_stamped(template: str, design: Design, **context: Any) -> str:
+    model = design.model
+    text = templates.render(
+        f"packages/{template}.j2",
+        design=design,
+        model=model,
+        name=model.name,
+        NAME=model.name.upper(),
+        macro_names=macro_names(model),
+        fixed=design.format.name == "fixed",
+        fits_uno=design.format.name != "f64" and design.struct_type.itemsize <= _UNO_FILTER_BYTES,
+        stamp=blank_stamp(model),
+        **context,
+    )
+    return sealed(text)
+
+
+def render_starters(design: Design, layout: Layout) -> dict[str, str]:
+    """The build files and the example, by path."""
+    if not layout.starters:
+        return {}
+    (series,) = simulate(design.model, _EXAMPLE_STEPS, seed=0)
+
+    def literal(value: float) -> str:
+        rounded = float(f"{value:.8g}")
+        return repr(rounded) if design.format.name == "fixed" else design.format.literal(rounded)
+
+    context = {"package": layout.package, "series": series, "lit": literal, "decimals": _decimals}
+    return {
+        path: render_stamped(template, design, **context)
+        for path, template in layout.starters.items()
+    }
+
+
+def _decimals(state: State) -> int:
+    """Enough to show a hundred-thousandth of its range."""
+    return max(0, 5 - math.floor(math.log10(state.span)))
