@@ -12,6 +12,10 @@ from yaugen.codegen.model.types import State
 from yaugen.codegen.numerics.formats import Format, Real
 from yaugen.codegen.numerics.loops import clamp, like_c
 
+NEAR_EDGE = (
+    2.0**-20
+)  # of a range; an interval from its very end must still hold what is piled there
+
 
 class Distribution(ABC):
     """Of one state."""
@@ -44,6 +48,7 @@ class Distribution(ABC):
             return clamp(inside + 1 if high < low else inside, 0, 1)
         if high < low or high < self.low or low > self.high:
             return real(0)
+        low = min(low, self.high - real(NEAR_EDGE) * (self.high - self.low))
         upper = real(1) if high >= self.high else self.below(high)
         return clamp(upper - (real(0) if low <= self.low else self.below(low)), 0, 1)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from yaugen import templates
 from yaugen.codegen import bookkeeping, gating, selftest
+from yaugen.codegen.distribution import NEAR_EDGE
 from yaugen.codegen.expressions.graph import FUNCTIONS, TIME
 from yaugen.codegen.expressions.printing import statements
 from yaugen.codegen.expressions.rewriting import Clocks
@@ -80,6 +81,7 @@ def render_sources(design: Design) -> dict[str, str]:
         "time_symbol": TIME,
         "turn_symbol": Clocks.symbol_name,
         "gating": gating,
+        "near_edge": NEAR_EDGE,
         "selftest": selftest,
         "vectors": selftest.build_selftest(design),
     }

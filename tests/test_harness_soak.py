@@ -1,15 +1,13 @@
-import runpy
 import shutil
-from pathlib import Path
 
 import pytest
+from soak_driver import soak
 from toy_filter import ToyDesign, toy_series, toy_sources
 
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.numerics.formats import F32, F64
 from yaugen.host.running import run
 
-soak = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "soak_driver.py"))["soak"]
 DESIGN = ToyDesign()
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="the sanitizers need gcc or clang")
 

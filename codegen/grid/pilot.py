@@ -91,15 +91,18 @@ def _roomy(model: Model, roles: Roles, runs: Runs) -> Pilot:
         return pilot
     design = GridDesign(model, F64, pilot.sized(_RESOLUTION[rank]))
     cramped, counts = np.zeros(rank), []
-    for series in _stretches(runs, rank):
+    # Peaks drift apart with time, so where steps are cheap these runs are longer.
+    for series in (
+        [run.rows(0, 150) for run in runs.long[:2]] if rank == 2 else _stretches(runs, rank)
+    ):
         engine = GridFilter(design)
         counts += [engine.grid.mass.shape for _ in steps_of(design, engine, series)]
         cramped += engine.grid.cramped
     short = cramped > 0.3 * len(counts)
     if short.all() or not short.any():
         return pilot
-    nodes = np.minimum(1.5 * np.quantile(counts, 0.9, axis=0) + 9, base.nodes)
-    nodes[short] = (base.capacity / nodes[~short].prod()) ** (1 / short.sum())
+    nodes = np.minimum(1.2 * np.quantile(counts, 0.9, axis=0) + 9, base.nodes)
+    nodes[short] = (2 * base.capacity / nodes[~short].prod()) ** (1 / short.sum())
     return replace(pilot, base=replace(base, nodes=tuple(int(count) for count in nodes)))
 
 
