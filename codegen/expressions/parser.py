@@ -232,7 +232,7 @@ class _Builder:
         raise UnknownName(word, _NAME_HINTS.get(word) or did_you_mean(word, self.names))
 
     def call(self, name: str, args: list[Expr]) -> Expr:
-        if name in self.names:
+        if name in self.names and name not in FUNCTION_NAMES:
             raise ExpressionError(f"'{name}' is not a function. To multiply, write {name}*(...).")
         if name not in FUNCTION_NAMES and name not in self.tables:
             hint = _NAME_HINTS.get(name) or did_you_mean(name, [*self.tables, *FUNCTION_NAMES])

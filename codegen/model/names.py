@@ -55,7 +55,8 @@ def declare_names(root: Section) -> None:
         for name in section.data:
             if not spelling.fullmatch(name) or len(name) > MAX_NAME_LENGTH:
                 raise section.error(name, f"not a usable name. {_spelling_hint(name)}")
-            taken = "a function" if name in FUNCTION_NAMES else kinds.get(name)
+            is_called = group == "tables" and name in FUNCTION_NAMES
+            taken = "a function" if is_called else kinds.get(name)
             if name in columns and group not in ("constants", "tables"):
                 taken = "a column of the output"
             if taken:
