@@ -1,0 +1,47 @@
+# Needs only Python 3.11 or later. Every target sets up .venv by itself.
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := api codegen firmware_sim host templates
+GENERATED := battery benes cubic_sensor nile pendulum uwb
+
+# A strict editable install links each file, so a new file needs a new install.
+SOURCES := $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*' | LC_ALL=C sort | cksum)
+INSTALLED := build/installed-$(firstword $(SOURCES))
+
+.PHONY: demo test lint setup generated clean
+
+demo: setup
+	@$(BIN)/yaugen generate examples/cubic_sensor.toml --method grid -o build/demo
+	@echo
+	@$(BIN)/yaugen verify examples/cubic_sensor.toml --method grid --source build/demo \
+		--target host --target cortex-m4f
+	@echo
+	@$(BIN)/yaugen run examples/nile.toml examples/nile.csv --method grid \
+		-o build/demo/nile.csv --plot build/demo/nile.png
+
+test: lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict -p yaugen
+
+generated: setup
+	for name in $(GENERATED); do \
+		$(BIN)/yaugen generate examples/$$name.toml -o generated || exit 1; \
+	done
+
+setup: $(INSTALLED)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "yaugen needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[firmware,dev]' --config-settings editable_mode=strict
+	@rm -f build/installed-*
+	@touch $@
+
+clean:
+	rm -rf .venv build *.egg-info .mypy_cache .pytest_cache .ruff_cache

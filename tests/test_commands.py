@@ -1,0 +1,143 @@
+"""The command line, as a user meets it."""
+
+import csv
+import json
+import sys
+
+import numpy as np
+import pytest
+from grid_models import EXAMPLES, example
+
+from yaugen._cli import main
+
+SMALL = '\n[filter]\nmethod = "grid"\nhorizon = 20\n'
+
+
+@pytest.fixture
+def yaugen(tmp_path, monkeypatch, capsys):
+    """Runs a command beside nile.toml and nile.csv. Returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "nile.toml").write_text(example("nile") + SMALL)
+    (tmp_path / "nile.csv").write_bytes((EXAMPLES / "nile.csv").read_bytes())
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["yaugen", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def rows(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_generate_writes_two_files_and_the_same_again(yaugen, tmp_path, monkeypatch):
+    code, out, _ = yaugen("generate nile.toml -o one --json")
+    assert code == 0
+    assert json.loads(out)["deviation"] < 0.05
+    monkeypatch.setenv("YAUGEN_CACHE", str(tmp_path / "empty"))
+    yaugen("generate nile.toml -o two")
+    one, two = ({p.name: p.read_text() for p in (tmp_path / d).iterdir()} for d in ("one", "two"))
+    assert sorted(one) == ["nile.c", "nile.h"]
+    assert one == two
+
+
+def test_accuracy_sets_the_size(yaugen):
+    coarse, fine = (
+        json.loads(yaugen(f"generate nile.toml --accuracy {asked} --set window=false --json")[1])
+        for asked in (0.2, 0.005)
+    )
+    assert fine["deviation"] < 0.005 < coarse["deviation"] < 0.2
+    assert int(fine["summary"].split()[4]) > int(coarse["summary"].split()[4])
+
+
+def test_an_accuracy_out_of_reach_is_said(yaugen):
+    code, out, err = yaugen("generate nile.toml --set nodes=12 --set window=false --json")
+    assert code == 0
+    assert not json.loads(out)["meets_accuracy"]
+    assert "accuracy 0.05 was not reached" in err
+
+
+def test_both_engines_write_the_same_file(yaugen, tmp_path):
+    assert yaugen("run nile.toml nile.csv -o c.csv --plot c.png")[0] == 0
+    assert yaugen("run nile.toml nile.csv -o python.csv --engine python")[0] == 0
+    assert (tmp_path / "c.csv").read_text() == (tmp_path / "python.csv").read_text()
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+    last = rows("c.csv")[-1]
+    assert list(last) == ["t", "level", "level_std", "log_likelihood", "status"]
+    assert float(last["level"]) == pytest.approx(798.37, abs=0.1 * 63.5)
+
+
+def test_a_simulated_log_is_tracked(yaugen):
+    yaugen("simulate nile.toml --steps 5000 --seed 3 -o log.csv")
+    assert yaugen("run nile.toml log.csv -o out.csv --plot out.svg")[0] == 0
+    errors = [
+        (float(got["level"]) - float(true["level"])) / float(got["level_std"])
+        for got, true in zip(rows("out.csv"), rows("log.csv"), strict=True)
+    ]
+    assert np.std(errors) == pytest.approx(1, abs=0.1)
+
+
+def test_statuses_gaps_and_other_headers(yaugen, tmp_path):
+    (tmp_path / "odd.csv").write_text("t;Flow\n1;1000\n2;inf\n5;1e9\n6;1010,5\n")
+    (tmp_path / "plain.csv").write_text("t,volume\n1,1000\n2,\n3,\n4,\n5,\n6,1010.5\n")
+    code, out, err = yaugen("run nile.toml odd.csv -o odd.out --column volume=Flow --json")
+    assert (code, json.loads(out)["statuses"]) == (0, {"BAD_READING": 1, "REJECTED": 1})
+    assert "REJECTED in 1 of 4 rows" in err
+    yaugen("run nile.toml plain.csv -o plain.out")
+    assert rows("odd.out")[-1] == rows("plain.out")[-1]
+
+
+def test_verify_measures_and_names_the_first_difference(yaugen, tmp_path):
+    yaugen("generate nile.toml -o c")
+    code, out, _ = yaugen("verify nile.toml --source c --log nile.csv --target cortex-m4f --json")
+    (chip,) = json.loads(out)["targets"]
+    assert (code, chip["matches"], chip["steps"]) == (0, True, 100)
+    assert 0 < chip["stack"] < chip["ram"] < chip["flash"]
+    assert 0 < chip["mean_instructions"] <= chip["max_instructions"]
+
+    source = tmp_path / "c" / "nile.c"
+    source.write_text(source.read_text().replace("1.0f / total", "1.000001f / total"))
+    code, out, _ = yaugen("verify nile.toml --source c")
+    assert code == 1
+    assert "density[" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("generate absent.toml -o out", "absent.toml"),
+        ("generate nile.toml -o out --method gird", "Did you mean 'grid'"),
+        ("generate nile.toml -o out --format f16", "no format 'f16'"),
+        ("generate nile.toml -o out --set node=40", "Did you mean 'nodes'"),
+        ("generate nile.toml -o out --set nodes", "KEY=VALUE"),
+        ("generate nile.toml -o out --accuracy 0", "accuracy"),
+        ("generate nile.toml -o nile.csv", "is a file"),
+        ("verify nile.toml --target cortex-m4", "Did you mean 'cortex-m4f'"),
+        ("run nile.toml nile.csv -o out --engine rust", "no engine 'rust'"),
+        ("run nile.toml nile.csv -o nile.csv", "nile.csv"),
+        ("run nile.toml nile.csv -o nile.toml", "nile.toml"),
+        ("run nile.toml nile.csv -o out.png --plot out.png", "cannot both"),
+        ("run nile.toml nile.csv -o out --column volume=flow", "flow"),
+        ("simulate nile.toml --steps 0 -o out", "steps"),
+    ],
+)
+def test_a_mistake_exits_2_and_leaves_nothing(yaugen, tmp_path, line, message):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    code, _, err = yaugen(line)
+    assert code == 2
+    assert message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_bad_row_late_in_a_log_keeps_the_old_output(yaugen, tmp_path):
+    (tmp_path / "long.csv").write_text(
+        "t,volume\n" + "".join(f"{k},900\n" for k in range(1, 9001)) + "9001,oops\n"
+    )
+    (tmp_path / "out.csv").write_text("earlier")
+    code, _, err = yaugen("run nile.toml long.csv -o out.csv")
+    assert (code, (tmp_path / "out.csv").read_text()) == (2, "earlier")
+    assert "9002" in err
