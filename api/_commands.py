@@ -63,13 +63,14 @@ def _design(model: Model, progress: Progress) -> Filter:
 
 def _facts(made: Filter) -> dict[str, Any]:
     names = ("name", "method", "format", "summary", "deviation", "meets_accuracy", "notes")
-    return {name: getattr(made, name) for name in names}
+    return {name: getattr(made, name) for name in (*names, "reason")}
 
 
 def _headline(made: Filter) -> str:
     return (
         f"{made.name}: {made.method} in {made.format}. {made.summary}.\n"
         f"Deviation {made.deviation:.3f} from a much finer filter, on simulated runs."
+        + (made.reason and f"\n{made.reason}")
     )
 
 

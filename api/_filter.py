@@ -11,6 +11,7 @@ from typing import Any
 from yaugen._generate import Contents, Output, remarks
 from yaugen._results import Estimates, FilePath, estimates_from
 from yaugen._tracker import Tracker
+from yaugen._usage import check_target, meter
 from yaugen._verify import Check, check_targets
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.interface import Engine
@@ -43,13 +44,15 @@ class Filter:
     """Get one from `design`."""
 
     def __init__(self, model: Model, progress: Progress) -> None:
-        self._design, self._choice = design_filter(model, progress)
+        check_target(model)
+        self._design, self._choice = design_filter(model, progress, meter(progress))
         self._progress = progress
         score, asked = self._choice.score, model.options.accuracy
         self.name = model.name
         self.method = self._design.method
         self.format = self._design.format.name
         self.summary = self._design.summary()
+        self.reason = self._choice.reason  # why `auto` chose the method; else empty
         self.states = tuple(state.name for state in model.states)
         self.deviation = score.deviation
         self.meets_accuracy = score.worst <= asked

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, cast
 
+from yaugen.codegen.auto.budgets import Meter
 from yaugen.codegen.cache import cached_bytes
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.interface import Design
@@ -40,6 +41,7 @@ class Choice:
     sizes: dict[str, Any]
     score: Score
     notes: tuple[str, ...] = ()  # what the user should know, a sentence or two each
+    reason: str = ""  # why `auto` chose it
 
 
 class Method(Protocol):
@@ -60,18 +62,24 @@ def method_named(name: str) -> Method:
     return cast(Method, importlib.import_module(f"yaugen.codegen.{_MODULES[name]}"))
 
 
-def design_filter(model: Model, progress: Progress = silent) -> tuple[Design, Choice]:
+def design_filter(
+    model: Model, progress: Progress = silent, meter: Meter | None = None
+) -> tuple[Design, Choice]:
+    """`meter` is for `auto`, which calls it only to hold a filter against a budget."""
     number_format = format_named(model.options.format)
-    method = method_named("grid" if model.options.method == AUTO else model.options.method)
 
     def choose() -> bytes:
-        return json.dumps(asdict(method.choose(model, number_format, progress))).encode()
+        if model.options.method == AUTO:
+            from yaugen.codegen.auto import selection  # it imports every method
+
+            found = selection.choose(model, number_format, progress, meter)
+        else:
+            found = method_named(model.options.method).choose(model, number_format, progress)
+        return json.dumps(asdict(found)).encode()
 
     key = [_generator_digest(), model.digest, repr(model.options)]
     stored = json.loads(cached_bytes("designs", key, choose))
-    choice = Choice(
-        stored["method"], stored["sizes"], Score(**stored["score"]), tuple(stored["notes"])
-    )
+    choice = Choice(**stored | {"score": Score(**stored["score"]), "notes": tuple(stored["notes"])})
     progress("Solving the off-line equations", None)
     return method_named(choice.method).build(model, number_format, choice.sizes), choice
 

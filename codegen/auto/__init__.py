@@ -1,0 +1,1 @@
+"""The method `auto`: the cheapest filter that can be trusted to meet the accuracy."""

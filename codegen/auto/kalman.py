@@ -1,0 +1,73 @@
+"""The short way for a linear model: its Kalman filter is exact, so no finer filter need run."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from yaugen.codegen.auto.contest import Contest, Entry
+from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
+from yaugen.codegen.gaussian.integration import choose_integration
+from yaugen.codegen.gaussian.structure import nonlinear_states
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.model.types import GaussianSensor, Model
+from yaugen.codegen.numerics.formats import F64
+from yaugen.codegen.trials import Trial, measure, steps_of, trial_of
+
+_PRIOR_ROOM = 3.0  # stds of a prior that must lie inside the range
+_NEAR = 2.0  # stds of the filter: an edge farther off than this hardly changes it
+_RUNS, _SUBSTEPS = 256, 16
+_MOST_STEPS = 2000
+_EARLY_STEPS = 100
+_EARLY_SHARE, _WHOLE_SHARE = 0.005, 0.1  # of steps that may come near an edge
+
+
+def is_linear_gaussian(model: Model) -> bool:
+    """With a prior that the ranges leave whole."""
+    return (
+        model.prior_density is None
+        and all(isinstance(s, GaussianSensor) and s.period is None for s in model.sensors)
+        and all(
+            s.prior
+            and not s.periodic
+            and _PRIOR_ROOM * s.prior.std <= min(s.prior.mean - s.low, s.high - s.prior.mean)
+            for s in model.states
+        )
+        and not nonlinear_states(model)
+    )
+
+
+class Kalman:
+    """The exact filter in double precision on one run, and how often the ranges matter to it."""
+
+    def __init__(self, model: Model) -> None:
+        runs = simulate(model, min(model.options.horizon, _MOST_STEPS), seed=104, runs=_RUNS)
+        exact = GaussianDesign("ekf", model, F64, Sizes(substeps=_SUBSTEPS))
+        self.trial: Trial = trial_of(runs[0], steps_of(exact, exact.reference(), runs[0]), False)
+        low, high = np.array([(state.low, state.high) for state in model.states]).T
+        truth, std = np.array([run.truth for run in runs]), self.trial.best["std"]
+        near = (np.minimum(truth - low, high - truth) <= _NEAR * std).any(axis=2)
+        self.near_edges = float(near.mean())  # the share of steps
+        # A random walk reaches any edge in the end. A range that shapes the state does so soon.
+        early = near[:, :_EARLY_STEPS].mean()
+        self.ranges_matter = bool(early > _EARLY_SHARE or self.near_edges > _WHOLE_SHARE)
+
+    def enter_ekf(self, contest: Contest) -> None:
+        """With the fewest substeps that do, where the step has no closed form."""
+        model = contest.model
+        scale = np.maximum(np.median(self.trial.best["std"], axis=0), 1e-300)
+        fewest = 1
+        while True:
+            sizes = Sizes(*choose_integration(model, [self.trial.series], scale, fewest))
+            entry = self.enter(contest, "ekf", asdict(sizes))
+            if not (entry.doubt and model.continuous) or fewest >= _SUBSTEPS:
+                return
+            fewest *= 2
+
+    def enter(self, contest: Contest, method: str, sizes: dict[str, object]) -> Entry:
+        """What is left to measure is the error of rounding and of integration."""
+        design = contest.build(method, sizes)
+        score = measure(design, [self.trial])
+        close = score.worst <= contest.model.options.accuracy / 2
+        doubt = None if close else f"is off by {score.worst:.2g}"
+        return contest.enter(Entry(Choice(method, sizes, score), design, doubt))
