@@ -23,9 +23,7 @@ def main() -> None:
     parser.add_argument("--nodes", type=int, help="a smaller filter, to save time")
     args = parser.parse_args()
 
-    print(
-        "| model | steps | faults | rows lost | log-likelihood | its gain a step: first, last tenth | s |"
-    )
+    print("| model | steps | faults | rows lost | log-likelihood | a step: first, last tenth | s |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for path in args.models:
         model = with_options(load_model(path), method=args.method, nodes=args.nodes)
