@@ -16,7 +16,6 @@ from yaugen.codegen.numerics.loops import clamp
 DUST = 2.0**-70  # adding it and taking it off again leaves no subnormal
 BROKEN = 1e12  # times the largest variance: beyond it, correlations are dropped
 _LEAST_VARIANCE = {"f32": 1e-28, "f64": 1e-60}  # in spans squared
-_INSET = 1e-5  # of the span; a root or a logarithm has no slope at the very edge
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ def unit_of(state: State) -> float:
     return 1.0 if 2**-6 <= state.span <= 2**12 else 2.0 ** round(math.log2(state.span))
 
 
+def _margin(state: State, edge: float) -> float:
+    """How far a mean keeps from an edge, where a root or a logarithm may have no slope."""
+    return 1e-5 * min(state.span, abs(edge)) if edge else 1e-8 * state.span
+
+
 def check_fits(model: Model, number_format: Format) -> None:
     largest = math.sqrt(number_format.info.max) / 4
     for state in model.states:
@@ -56,18 +60,25 @@ class Axes:
     def __init__(self, model: Model, number_format: Format) -> None:
         check_fits(model, number_format)
         self._math, self._real = elementary(number_format), number_format.real
-        known = known_states(model)
+        real, known = self._real, known_states(model)
         inset = fragile_states(model) - known
         self.all = []
         for state in model.states:
-            unit, margin = unit_of(state), _INSET * state.span * (state.name in inset)
+            unit, fragile = unit_of(state), state.name in inset
             square = (state.span / unit) ** 2
-            limits = (_LEAST_VARIANCE[number_format.name], 1 / 12 if state.periodic else 1 / 4)
-            numbers = (state.low + margin, state.high - margin, state.span, unit)
-            numbers += (limits[0] * square, limits[1] * square, square / 12)
-            numbers += (max(DUST * unit, 2.0**-100),)
-            reals = map(self._real, numbers)
-            self.all.append(Axis(*reals, state.periodic, state.name in known))  # type: ignore[call-arg]
+            axis = Axis(
+                low=real(state.low + fragile * _margin(state, state.low)),
+                high=real(state.high - fragile * _margin(state, state.high)),
+                span=real(state.span),
+                unit=real(unit),
+                least=real(_LEAST_VARIANCE[number_format.name] * square),
+                most=real(square / (12 if state.periodic else 4)),
+                wide=real(square / 12),
+                dust=real(max(DUST * unit, 2.0**-100)),
+                periodic=state.periodic,
+                known=state.name in known,
+            )
+            self.all.append(axis)
         self.least = [axis.least for axis in self.all]
 
     def confine(self, mean: list[Real]) -> Real:

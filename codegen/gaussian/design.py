@@ -156,7 +156,7 @@ class GaussianDesign(Design):
         points = len(self.rule.points) if self.rule else 0
         outer, placing = 5 * n * n + 5 * n, points * (3 * n * n + 4 * n + 4)
         images = points if motion.at_points else n * motion.shears
-        moving = images * outer + motion.at_points * placing + 14 * len(motion.moving)
+        moving: float = images * outer + motion.at_points * placing + 14 * len(motion.moving)
         moving += 1.5 * price(motion.program, images) if motion.program else 0
         noise = sum(outer * (1 - shock.first / n) ** 2 for shock in motion.shocks)
         noise += 1.5 * price(motion.scales, points) if motion.scales else 0

@@ -129,15 +129,16 @@ def _tiled(model: Model, parts: list[_Part], flat: list[int], most: int) -> Star
         counts[fewest] += 1
     units = np.array([unit_of(state) for state in model.states])
     weights, means, factors = [], [], []
-    for (weight, centre, spread), *cell in itertools.product(parts, *map(range, counts.values())):  # type: ignore[misc]
+    cells = itertools.product(*map(range, counts.values()))
+    for (weight, centre, spread), cell in itertools.product(parts, cells):
         mean, covariance = centre.copy(), spread.copy()
         for (i, count), place in zip(counts.items(), cell, strict=True):
             if count > 1:
-                spacing, overlap = model.states[i].span / count, _OVERLAP
-                squeeze = math.sqrt((count**2 - 12 * overlap) / (count**2 - 1))
+                spacing = model.states[i].span / count
+                squeeze = math.sqrt((count**2 - 12 * _OVERLAP) / (count**2 - 1))
                 squeeze = 1.0 if model.states[i].periodic else squeeze
                 mean[i] += squeeze * spacing * (place - (count - 1) / 2)
-                covariance[i, i] = overlap * spacing**2
+                covariance[i, i] = _OVERLAP * spacing**2
         weights.append(weight)
         means.append(mean)
         factors.append(factored(covariance / np.outer(units, units))[np.tril_indices(len(units))])

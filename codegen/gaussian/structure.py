@@ -20,8 +20,10 @@ _PARTIAL = ("acos", "asin", "log", "pow", "sqrt")  # functions that some argumen
 def formulas(model: Model) -> list[Expr]:
     found = [expr for state in model.states for expr in (state.dynamics, state.noise)]
     for sensor in model.sensors:
-        gaussian = isinstance(sensor, GaussianSensor)
-        found += [sensor.value, sensor.noise] if gaussian else [sensor.log_likelihood]  # type: ignore[union-attr]
+        if isinstance(sensor, GaussianSensor):
+            found += [sensor.value, sensor.noise]
+        else:
+            found.append(sensor.log_likelihood)
     return found
 
 

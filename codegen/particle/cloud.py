@@ -84,11 +84,14 @@ class Cloud:
                 status |= Status.EDGE.value if piled > limits.EDGE_MASS else 0
         return status, result
 
+    def kernel_share(self, dimensions: int) -> Real:
+        """A kernel's std over that of the density, by Scott's rule."""
+        return self.math.exp(self.math.log(self.effective) / self.real(-4 - dimensions))
+
     def bandwidth(self, i: int, dimensions: int) -> Real:
-        """Silverman's rule, in units."""
+        """In units."""
         offsets, axis = self.apart(i, self.states[i], self.mean(i)), self.axes[i]
-        share = self.math.exp(self.math.log(self.effective) / self.real(-4 - dimensions))
-        width = self.math.sqrt(self._average(offsets * offsets)) * share
+        width = self.math.sqrt(self._average(offsets * offsets)) * self.kernel_share(dimensions)
         return self.math.max(width, limits.LEAST_BANDWIDTH * (axis.span * axis.per_unit))
 
     def peak(self) -> Array:
@@ -142,8 +145,15 @@ class CloudDistribution(Distribution):
                 ((cloud.states[i] - edge) + (value - edge)) * axis.per_unit
                 for edge in (self.low, self.high)
             ]
-        z = np.array(offsets).T / width
-        exponent = np.fmax(cloud.log_weight[:, None] - 0.5 * (z * z), limits.LEAST_LOG_WEIGHT)
-        height = total_of(cloud.math.weight(exponent).ravel()) / cloud.total
+
+        def kernel_sum(width: Real) -> Real:
+            z = np.array(offsets).T / width
+            exponent = np.fmax(cloud.log_weight[:, None] - 0.5 * (z * z), limits.LEAST_LOG_WEIGHT)
+            return total_of(cloud.math.weight(exponent).ravel()) / cloud.total
+
+        # A peak that is higher than one Gaussian's would be is narrower too.
+        if (height := kernel_sum(width)) > (share := cloud.kernel_share(1)):
+            width = width * (share / height)
+            height = kernel_sum(width)
         density = height * (1 / math.sqrt(2 * math.pi)) / width * axis.per_unit
         return clamp(cloud.math._flush(density), 0, self.format.info.max)

@@ -127,7 +127,7 @@ class ParticleDesign(Design):
         """A rough count for a step on a Cortex-M4F, if this share of the steps resample."""
         motion, count, n = self.motion, self.sizes.particles, len(self.model.states)
         angles = sum(state.periodic for state in self.model.states)
-        each = 22 * len(motion.shocks) + 12 * len(motion.moving) + motion.program.price()
+        each: float = 22 * len(motion.shocks) + 12 * len(motion.moving) + motion.program.price()
         each = motion.step.substeps * each + 8 * n + 4 * n * (n + 1) + 150 * angles
         each += sum(42 + plan.program.price() for plan in self.sensors)
         search = 0 if self.sizes.resampling == resampling.SYSTEMATIC else 10 * math.log2(count)

@@ -169,7 +169,7 @@ class ParticleFilter(Reference):
 
     def state(self) -> dict[str, Array]:
         cloud = self.cloud
-        every = self.books.state() | {
+        every: dict[str, Array] = self.books.state() | {
             "random": np.array(self.source.state, np.uint64),
             "doubt": np.array(self.doubt, np.int32),
             "particle": cloud.states.T.copy(),

@@ -85,4 +85,4 @@ def normal(word: Array, number_format: Format) -> Array:
     piece = leading.astype(np.intp) - first_piece(number_format)
     intercepts, slopes = normal_pieces(number_format).T
     size = intercepts[piece] + slopes[piece] * level
-    return np.where(word >> 31, -size, size)
+    return np.asarray(np.where(word >> 31, -size, size))

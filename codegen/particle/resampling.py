@@ -16,7 +16,7 @@ def offspring(scheme: str, weight: Array, source: random.Generator, number_forma
         # The scale errs upwards, so that the last particle with weight reaches the end.
         scale = count / sums[-1] * (1 + 4 * number_format.info.eps)
         reached = sums * scale + random.uniform(source.words(1), number_format)
-        return np.diff(np.minimum(reached.astype(np.int64), count), prepend=0)
+        return np.asarray(np.diff(np.minimum(reached.astype(np.int64), count), prepend=0))
     copies = np.zeros(count, np.int64)
     if scheme == RESIDUAL:
         share = weight * (count / sums[-1])
