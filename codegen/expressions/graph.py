@@ -86,6 +86,10 @@ class Expr:
         """The value, if this is a constant."""
         return self.data[0] if self.op == "sum" and not self.args else None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy in another process must be shared too, or `is` would fail there."""
+        return _node, (self.op, self.args, self.data)
+
     def __add__(self, other: Expr | float) -> Expr:
         return combine([(1.0, self), (1.0, _as_expr(other))])
 
