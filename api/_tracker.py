@@ -12,7 +12,7 @@ from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.status import Status
-from yaugen.host.running import in_format
+from yaugen.host.running import check_shape
 
 Values = Mapping[str, float | None] | Sequence[float | None] | Array | float | None
 """By name, or in the model's order."""
@@ -22,7 +22,7 @@ class Tracker:
     """Get one from `Filter.start`. A reading that is None, NaN or left out is missing."""
 
     def __init__(self, design: Design, engine: Engine) -> None:
-        self._design, self._engine = design, engine
+        self._design, self._engine, self._boundary = design, engine, design.boundary
         model = design.model
         self._states = tuple(state.name for state in model.states)
         self._inputs = tuple(signal.name for signal in model.inputs)
@@ -31,62 +31,78 @@ class Tracker:
 
     def step(self, readings: Values = None, inputs: Values = None) -> Estimates:
         """Predict, update and estimate."""
-        arguments = self._vector(inputs, self._inputs, "input"), *self._readings(readings)
+        arguments = self._held(inputs), *self._readings(readings)
         self._steps += 1
         return self._estimates(*self._engine.step(*arguments))
 
     def predict(self, inputs: Values = None) -> Status:
-        status = self._engine.predict(self._vector(inputs, self._inputs, "input"))
+        status = self._engine.predict(self._held(inputs))
         self._steps += 1
         return Status(status)
 
     def update(self, readings: Values, inputs: Values = None) -> Status:
         """Weighs the readings given: `update({"range": 2.5})` updates one sensor alone."""
-        held = self._vector(inputs, self._inputs, "input")
-        return Status(self._engine.update(held, *self._readings(readings)))
+        return Status(self._engine.update(self._held(inputs), *self._readings(readings)))
 
     def estimate(self) -> Estimates:
         return self._estimates(*self._engine.estimate())
 
     def restart(self, mean: Values, std: Values) -> None:
         """Replaces the density by independent Gaussians."""
-        if self._engine.restart(*(self._vector(v, self._states, "state") for v in (mean, std))):
+        means, stds = (self._vector(v, self._states, "state") for v in (mean, std))
+        sound = np.isfinite([means, stds]).all() and (stds >= 0).all()
+        if not sound or self._engine.restart(
+            self._boundary.states(means), self._boundary.stds(stds)
+        ):
             raise YaugenError("A restart needs finite means, and finite stds of zero or more.")
 
     def peak(self) -> Array:
         """The states at the density's highest peak."""
-        return self._engine.peak()
+        return self._boundary.state_values(self._engine.peak())
 
     def quantile(self, state: str | int, probability: float) -> float:
         if not 0 <= probability <= 1:
             raise YaugenError(f"A probability lies between 0 and 1, and {probability} does not.")
-        return float(self._engine.quantile(self._state(state), self._number(probability)))
+        index = self._state(state)
+        found = self._engine.quantile(index, self._boundary.probability(probability))
+        return self._boundary.state_value(index, found)
 
     def probability(self, state: str | int, low: float, high: float) -> float:
         """That the state lies between `low` and `high`; on a periodic state, going upward."""
-        return float(self._engine.probability(self._state(state), *map(self._number, (low, high))))
+        index = self._state(state)
+        ends = self._number(index, low), self._number(index, high)
+        return self._boundary.probability_value(self._engine.probability(index, *ends))
 
     def marginal(self, state: str | int, values: Any) -> Array:
         """The state's density at each of `values`."""
         index = self._state(state)
-        at = np.vectorize(lambda v: self._engine.marginal(index, self._number(v)), otypes=[float])
-        return np.asarray(at(values))
+
+        def density(value: float) -> float:
+            found = self._engine.marginal(index, self._number(index, value))
+            return self._boundary.density_value(index, found)
+
+        return np.asarray(np.vectorize(density, otypes=[float])(values))
 
     def _state(self, state: str | int) -> int:
         return index_of(state, self._states, "state")
 
-    def _number(self, value: float) -> Any:
+    def _number(self, state: int, value: float) -> Any:
         if np.isnan(value):
             raise YaugenError("A question about the density cannot hold NaN.")
-        return in_format(self._design, np.array([value]), (1,), "values")[0]
+        return self._boundary.state(state, value)
 
     def _estimates(self, status: int, result: Array) -> Estimates:
         t = np.array(self._steps * self._design.model.dt)
+        result = self._boundary.results(result)
         return estimates_from(self._states, t, result, np.array(status, np.uint32))
+
+    def _held(self, inputs: Values) -> Array:
+        return self._boundary.inputs(self._vector(inputs, self._inputs, "input"))
 
     def _readings(self, readings: Values) -> tuple[Array, int]:
         values = self._vector(readings, self._sensors, "sensor")
-        return values, sum(1 << int(i) for i in np.flatnonzero(~np.isnan(values)))
+        present = sum(1 << int(i) for i in np.flatnonzero(~np.isnan(values)))
+        return self._boundary.readings(values), present
 
     def _vector(self, values: Values, names: tuple[str, ...], kind: str) -> Array:
         listed: Any = values
@@ -101,4 +117,5 @@ class Tracker:
             vector = np.atleast_1d(np.array(listed, dtype=float))
         except (TypeError, ValueError) as error:
             raise YaugenError(f"The {kind}s must be numbers: {error}.") from error
-        return in_format(self._design, vector, (len(names),), f"{kind}s")
+        check_shape(self._design, vector, (len(names),), f"{kind}s")
+        return vector

@@ -11,7 +11,7 @@ import numpy as np
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.model.types import GaussianSensor, Input, Model, Sensor, State
-from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.status import Status
 
 DEFAULT_GATE = 15.0
@@ -26,6 +26,9 @@ _REJECTED = Status.REJECTED.value
 class Gate:
     squared: float  # standard deviations
     possible: tuple[float, float] | None  # readings outside fit no state in range
+
+    def can_read(self, reading: Real) -> bool:
+        return bool(np.isfinite(reading))
 
 
 def gates_of(model: Model) -> tuple[Gate, ...]:
@@ -67,7 +70,7 @@ def update(
     for sensor, gate in enumerate(gates):
         if not present >> sensor & 1:
             continue
-        if not np.isfinite(readings[sensor]):
+        if not gate.can_read(readings[sensor]):
             status |= Status.BAD_READING.value
             continue
         own, disagrees = take(sensor, used)

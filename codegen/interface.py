@@ -5,10 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from yaugen.codegen.boundary import Boundary
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.gating import Gate, gates_of
 from yaugen.codegen.model.types import Model
@@ -20,7 +21,7 @@ class Member:
     """One member of the C filter struct."""
 
     name: str
-    kind: Literal["real", "int32_t", "uint32_t", "uint64_t"]
+    kind: str  # "real", or an integer type of <stdint.h>
     shape: tuple[int, ...]
     comment: str
 
@@ -106,13 +107,21 @@ class Design(ABC):
         """The sizes, in a phrase."""
 
     @cached_property
+    def boundary(self) -> Boundary:
+        """All conversions between doubles and what an engine takes and gives."""
+        return Boundary(self.format)
+
+    @cached_property
     def gates(self) -> tuple[Gate, ...]:
         return gates_of(self.model)
 
     @cached_property
     def struct_type(self) -> np.dtype[np.void]:
-        kinds = {"real": self.format.real, "int32_t": "i4", "uint32_t": "u4", "uint64_t": "u8"}
-        return np.dtype([(m.name, kinds[m.kind], m.shape) for m in self.members()], align=True)
+        fields = [
+            (m.name, self.format.real if m.kind == "real" else m.kind.removesuffix("_t"), m.shape)
+            for m in self.members()
+        ]
+        return np.dtype(fields, align=True)
 
     @cached_property
     def result_type(self) -> np.dtype[np.void]:

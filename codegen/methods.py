@@ -15,7 +15,7 @@ from yaugen.codegen.cache import cached_bytes
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.numerics.formats import Format, format_named
+from yaugen.codegen.numerics.formats import FIXED, Format, format_named
 from yaugen.codegen.progress import Progress, silent
 from yaugen.codegen.trials import Score
 
@@ -30,6 +30,7 @@ _MODULES = {
     "gsf": "gaussian.gsf",
     "particle": "particle.method",
 }
+_FIXED_MODULES = {"grid": "fixed.grid.method", "direct": "fixed.direct.method"}
 METHODS = (AUTO, *_MODULES)
 
 
@@ -59,7 +60,36 @@ class Method(Protocol):
 def method_named(name: str) -> Method:
     if name not in _MODULES:
         raise YaugenError(f"There is no method '{name}'. {did_you_mean(name, METHODS)}")
-    return cast(Method, importlib.import_module(f"yaugen.codegen.{_MODULES[name]}"))
+    return _ByFormat(name)
+
+
+@dataclass(frozen=True)
+class _ByFormat:
+    """A method has one module for floating point, and may have another for integers."""
+
+    name: str
+
+    def _refusal(self, fixed: bool) -> str | None:
+        if not fixed or self.name in _FIXED_MODULES:
+            return None
+        return f"the method '{self.name}' needs floating point, and has no form in the format fixed"
+
+    def _module(self, model: Model, fixed: bool) -> Method:
+        if reason := self._refusal(fixed):
+            advice = "Use the method 'grid', or 'direct' for a linear model, or the format f32."
+            raise model.error("filter", f"{reason}. {advice}")
+        module = (_FIXED_MODULES if fixed else _MODULES)[self.name]
+        return cast(Method, importlib.import_module(f"yaugen.codegen.{module}"))
+
+    def obstacle(self, model: Model) -> str | None:
+        fixed = model.options.format == FIXED.name
+        return self._refusal(fixed) or self._module(model, fixed).obstacle(model)
+
+    def choose(self, model: Model, number_format: Format, progress: Progress) -> Choice:
+        return self._module(model, number_format.fixed).choose(model, number_format, progress)
+
+    def build(self, model: Model, number_format: Format, sizes: dict[str, Any]) -> Design:
+        return self._module(model, number_format.fixed).build(model, number_format, sizes)
 
 
 def design_filter(

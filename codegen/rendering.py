@@ -13,6 +13,8 @@ from yaugen.codegen.expressions.graph import FUNCTIONS, TIME
 from yaugen.codegen.expressions.printing import statements
 from yaugen.codegen.expressions.rewriting import Clocks
 from yaugen.codegen.expressions.tables import lookup
+from yaugen.codegen.fixed.design import FixedDesign
+from yaugen.codegen.fixed.library import Library, header_context
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.elementary import render_functions
@@ -86,8 +88,13 @@ def render_sources(design: Design) -> dict[str, str]:
         "vectors": selftest.build_selftest(design),
     }
     # The body goes first, since it decides which elementary functions the file needs.
-    body = templates.render("body.c.j2", **context)
-    functions = render_functions(model.name, design.format, sorted(needs.functions))
+    if isinstance(design, FixedDesign):
+        library = Library(model.name)
+        context |= library.context | header_context(design)
+        body, functions = templates.render("fixed/body.c.j2", **context), library.text()
+    else:
+        body = templates.render("body.c.j2", **context)
+        functions = render_functions(model.name, design.format, sorted(needs.functions))
     texts = {
         f"{model.name}.h": templates.render("header.h.j2", **context),
         f"{model.name}.c": templates.render(

@@ -39,8 +39,9 @@ def words_of(values: Array) -> list[int]:
 def build_selftest(design: Design) -> SelfTest:
     (series,) = simulate(design.model, STEPS, seed=0)
     # Rounding hides the last bits of the simulation, which differ between machines.
-    rounded = np.vectorize(lambda value: float(f"{value:.8g}"), otypes=[design.format.real])
-    inputs, readings = rounded(series.inputs), rounded(series.readings)
+    rounded = np.vectorize(lambda value: float(f"{value:.8g}"), otypes=[float])
+    inputs = design.boundary.inputs(rounded(series.inputs))
+    readings = design.boundary.readings(rounded(series.readings))
     engine, words = design.reference(), []
     for step in range(STEPS):
         status, result = engine.step(inputs[step], readings[step], 2 ** readings.shape[1] - 1)

@@ -76,11 +76,12 @@ class Runs:
 
 
 def steps_of(design: Design, engine: Engine, series: Series) -> Iterator[tuple[int, Array]]:
-    """The status and the result of each step."""
-    with np.errstate(over="ignore"):
-        inputs, readings = (a.astype(design.format.real) for a in (series.inputs, series.readings))
+    """The status and the result of each step, in the model's units."""
+    boundary = design.boundary
+    inputs, readings = boundary.inputs(series.inputs), boundary.readings(series.readings)
     for row, present in enumerate(series.present.tolist()):
-        yield engine.step(inputs[row], readings[row], present)
+        status, result = engine.step(inputs[row], readings[row], present)
+        yield status, boundary.results(result)
 
 
 def trial_of(series: Series, steps: Iterable[tuple[int, Array]], start_up: bool) -> Trial:

@@ -66,7 +66,7 @@ class CompiledFilter(Engine):
         return int(self._call("update", *arguments))
 
     def update_sensor(self, inputs: Array, sensor: int, reading: Real) -> int:
-        return int(self._call("update_sensor", self._inputs(inputs), sensor, float(reading)))
+        return int(self._call("update_sensor", self._inputs(inputs), sensor, self._plain(reading)))
 
     def estimate(self) -> tuple[int, Array]:
         result = _poisoned(self.design.result_type)
@@ -122,7 +122,10 @@ class CompiledFilter(Engine):
         return self._function(call)(*converted)
 
     def _query(self, call: str, state: int, *values: Real) -> Real:
-        return self.design.format.real(self._call(call, state, *map(float, values)))
+        return self.design.format.real(self._call(call, state, *map(self._plain, values)))
+
+    def _plain(self, value: Real) -> float | int:
+        return int(value) if self.design.format.fixed else float(value)
 
     def _inputs(self, values: Array) -> Array:
         return in_format(self.design, values, (len(self.design.model.inputs),), "inputs")

@@ -47,13 +47,15 @@ class History:
         return np.concatenate(results), np.concatenate(statuses)
 
     def _note(self, t: float, result: Array, truth: Array) -> None:
-        engine, real = self._engine, self._design.format.real
+        engine, boundary = self._engine, self._design.boundary
         edges, cumulative = [], []
         for state in range(len(truth)):
-            low, high = (float(engine.quantile(state, real(p))) for p in (_TAIL, 1 - _TAIL))
+            ends = (engine.quantile(state, boundary.probability(p)) for p in (_TAIL, 1 - _TAIL))
+            low, high = (boundary.state_value(state, end) for end in ends)
             edges.append(np.linspace(low, high, _POINTS + 1))
             middles = (edges[-1][1:] + edges[-1][:-1]) / 2
-            heights = np.array([engine.marginal(state, real(x)) for x in middles], dtype=float)
+            places = (boundary.state(state, x) for x in middles)
+            heights = np.array([engine.marginal(state, place) for place in places], dtype=float)
             running = np.cumsum([0, *(heights if heights.any() else np.ones(_POINTS))])
             cumulative.append(running / running[-1])
         self._snapshots.append(_Snapshot(t, result, truth, np.array(edges), np.array(cumulative)))

@@ -44,24 +44,27 @@ def row_probe(rows: Rows, row: int) -> Probe:
 
 def queries(design: Design, latest: Words, turn: int) -> Iterator[Probe]:
     """Each query of each state, near the latest estimate. The arguments change with `turn`."""
-    real = design.format.real
-    probability = real((0.5, 0.05, 0.975, 0.3, 0.001)[turn % 5])
-    offset = real((0.0, -1.0, 0.7, 2.5)[turn % 4])
+    boundary, fields = design.boundary, design.result_type.names or ()
+    result = boundary.results(
+        np.array(tuple(latest[f"result.{f}"] for f in fields), design.result_type)
+    )
+    probability = boundary.probability((0.5, 0.05, 0.975, 0.3, 0.001)[turn % 5])
+    offset = (0.0, -1.0, 0.7, 2.5)[turn % 4]
     yield _probe("peak")
     for state, (mean, std) in enumerate(
-        zip(latest["result.mean"], latest["result.std"], strict=True)
+        zip(result["mean"].tolist(), result["std"].tolist(), strict=True)
     ):
-        value = mean + offset * std
+        low, value, high = (boundary.state(state, mean + (offset + k) * std) for k in (-1, 0, 0.5))
         yield _probe("quantile", state, probability)
-        yield _probe("probability", state, value - std, value + std / real(2))
+        yield _probe("probability", state, low, high)
         yield _probe("marginal", state, value)
 
 
 def single_calls(design: Design, rows: Rows) -> Iterator[Probe]:
     """What `step` does not reach: restart, the parts of a step, and arguments at their limits."""
-    real, states = design.format.real, design.model.states
-    mean = np.array([state.low + 0.4 * state.span for state in states], real)
-    std = np.array([state.span / 16 for state in states], real)
+    boundary, real, states = design.boundary, design.format.real, design.model.states
+    mean = boundary.states([state.low + 0.4 * state.span for state in states])
+    std = boundary.stds([state.span / 16 for state in states])
     yield _probe("restart", mean, std)
     yield _ESTIMATE
     for row in range(min(2, len(rows.gaps))):
@@ -76,16 +79,19 @@ def single_calls(design: Design, rows: Rows) -> Iterator[Probe]:
         yield _ESTIMATE
     for index, state in enumerate(states):
         for probability in (0, 1, np.nan):
-            yield _probe("quantile", index, real(probability))
+            yield _probe("quantile", index, boundary.probability(probability))
         for low, high in ((-np.inf, np.inf), (state.high, state.low), (np.nan, state.high)):
-            yield _probe("probability", index, real(low), real(high))
+            yield _probe(
+                "probability", index, boundary.state(index, low), boundary.state(index, high)
+            )
         for value in (state.low, state.high + state.span, np.inf, np.nan):
-            yield _probe("marginal", index, real(value))
+            yield _probe("marginal", index, boundary.state(index, value))
     for index in (-1, len(states)):
-        yield _probe("quantile", index, real(0.5))
+        yield _probe("quantile", index, boundary.probability(0.5))
         yield _probe("probability", index, real(0), real(1))
         yield _probe("marginal", index, real(0))
-    for arguments in ((np.full_like(mean, np.nan), std), (mean, -std), (mean, np.zeros_like(std))):
+    nowhere = boundary.states(np.full(len(states), np.nan))
+    for arguments in ((nowhere, std), (mean, -std), (mean, np.zeros_like(std))):
         yield _probe("restart", *arguments)
         yield _ESTIMATE
 

@@ -25,18 +25,19 @@ class _RunsItself(Protocol):
 
 
 def run(design: Design, engine: Engine, series: Series) -> tuple[Array, Array]:
-    """A record of `design.result_type` and a status for each row.
+    """A result in the model's units and a status for each row.
 
     The engine goes on from its current state, so a long log can come in pieces.
     """
     if isinstance(engine, _RunsItself):
-        return engine.run(series)
+        results, statuses = engine.run(series)
+        return design.boundary.results(results), statuses
     rows = rows_of(design, series)
     results = np.empty(len(series), design.result_type)
     statuses = np.empty(len(series), np.uint32)
     for row in range(len(series)):
         statuses[row], results[row] = take_row(engine, rows, row)
-    return results, statuses
+    return design.boundary.results(results), statuses
 
 
 def take_row(engine: Engine, rows: Rows, row: int) -> tuple[int, Array]:
@@ -50,25 +51,29 @@ def take_row(engine: Engine, rows: Rows, row: int) -> tuple[int, Array]:
 
 def rows_of(design: Design, series: Series) -> Rows:
     model, count = design.model, len(series)
-    inputs = in_format(design, series.inputs, (count, len(model.inputs)), "inputs")
-    readings = in_format(design, series.readings, (count, len(model.sensors)), "readings")
+    check_shape(design, series.inputs, (count, len(model.inputs)), "inputs")
+    check_shape(design, series.readings, (count, len(model.sensors)), "readings")
     gaps = np.asarray(series.gaps)
     if gaps.shape != (count,) or not np.all((gaps >= 0) & (gaps < 2.0**63)):
         raise YaugenError(f"The gaps must be {count} counts of steps, one for each row.")
     return Rows(
-        inputs,
-        readings,
+        design.boundary.inputs(series.inputs),
+        design.boundary.readings(series.readings),
         np.ascontiguousarray(series.present, np.uint32),
         np.ascontiguousarray(gaps, np.uint64),
     )
 
 
 def in_format(design: Design, values: Array, shape: tuple[int, ...], what: str) -> Array:
-    """`values` as the C reads them. A number too large for the format becomes infinite."""
+    """An engine's argument, laid out as the C reads it. `Design.boundary` converts doubles."""
     with np.errstate(over="ignore"):
         array = np.ascontiguousarray(values, design.format.real)
-    if array.shape != shape:
-        raise YaugenError(
-            f"The {what} have the shape {array.shape}, but '{design.model.name}' needs {shape}."
-        )
+    check_shape(design, array, shape, what)
     return array
+
+
+def check_shape(design: Design, values: Array, shape: tuple[int, ...], what: str) -> None:
+    if np.shape(values) != shape:
+        raise YaugenError(
+            f"The {what} have the shape {np.shape(values)}, but '{design.model.name}' needs {shape}."
+        )

@@ -1,7 +1,7 @@
 """The number formats that a filter can compute in."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class Format:
     c_type: str
     c_bits: str
     suffix: str
+    fixed: ClassVar[bool] = False
 
     @property
     def info(self) -> np.finfo[Any]:
@@ -45,12 +46,34 @@ class Format:
         return np.format_float_scientific(rounded, trim="0") + self.suffix
 
 
+class _FixedFormat(Format):
+    """Integers, whose scales are in codegen/fixed/scales.py."""
+
+    fixed = True
+
+    @property
+    def info(self) -> Any:
+        return np.iinfo(np.int32)
+
+    @property
+    def bisections(self) -> int:
+        return 30
+
+    def literal(self, value: float) -> str:
+        return str(int(value))
+
+
+FIXED: Format = _FixedFormat("fixed", cast(Any, np.int32), np.uint32, "int32_t", "uint32_t", "")
 F32 = Format("f32", np.float32, np.uint32, "float", "uint32_t", "f")
 F64 = Format("f64", np.float64, np.uint64, "double", "uint64_t", "")
 FORMATS = {number_format.name: number_format for number_format in (F32, F64)}
 
 
 def format_named(name: str) -> Format:
+    if name == FIXED.name:
+        return FIXED
     if name not in FORMATS:
-        raise YaugenError(f"There is no format '{name}'. {did_you_mean(name, FORMATS)}")
+        raise YaugenError(
+            f"There is no format '{name}'. {did_you_mean(name, [*FORMATS, FIXED.name])}"
+        )
     return FORMATS[name]

@@ -1,0 +1,1 @@
+"""The format `fixed`: filters that compute with integers alone."""
