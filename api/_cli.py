@@ -1,6 +1,7 @@
 """The command line. Each command imports its work late, so that `--help` answers at once."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -65,6 +66,9 @@ def generate(
     golden: Annotated[
         bool, typer.Option("--golden", help="Add golden vectors, as a C array and as hex text.")
     ] = False,
+    harness: Annotated[
+        bool, typer.Option("--harness", help="Add the board's side of verify --port.")
+    ] = False,
     log: Annotated[Path | None, typer.Option(help="Make the golden vectors from this log.")] = None,
     column: Columns = None,
     check: Annotated[
@@ -85,7 +89,7 @@ def generate(
     if check and force:
         raise YaugenError("--check writes nothing, so leave out --force.")
     loaded = _commands.load(model, method, number_format, accuracy, settings)
-    folder = _commands.output_folder(loaded, output, package, golden, log, column or [])
+    folder = _commands.output_folder(loaded, output, package, golden, log, column or [], harness)
     if not check:
         _commands.generate(loaded, folder, force, log, as_json)
     elif not _commands.is_current(loaded, folder, as_json):
@@ -97,8 +101,19 @@ def verify(
     model: ModelFile,
     target: Annotated[
         list[str] | None,
-        typer.Option(help="host (the default), cortex-m4f, cortex-m0 or rv32imc. Repeatable."),
+        typer.Option(
+            help="host (the default), cortex-m0, cortex-m3, cortex-m4f, cortex-m7, cortex-m33, "
+            "rv32imc, rv32imfc or atmega328p. Repeatable."
+        ),
     ] = None,
+    cc: Annotated[
+        str | None,
+        typer.Option(metavar="COMMAND", help="Your compiler and flags: 'arm-none-eabi-gcc -O2'."),
+    ] = None,
+    port: Annotated[
+        str | None, typer.Option(help="The serial port of a board that runs the harness.")
+    ] = None,
+    baud: Annotated[int | None, typer.Option(help="Of the port. Default: 115200.")] = None,
     log: Annotated[Path | None, typer.Option(help="Use this log, not a simulated one.")] = None,
     source: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Check the .h and .c that are in DIR.")
@@ -111,11 +126,12 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Compare the C with the Python reference bit for bit, and measure it."""
-    from yaugen import _commands
+    from yaugen import _bench, _commands
 
     loaded = _commands.load(model, method, number_format, accuracy, settings)
-    if not _commands.verify(loaded, target or ["host"], log, source, column or [], as_json):
-        raise typer.Exit(1)
+    with closing(_bench.Bench(target or (), cc, port, baud)) as bench:
+        if not _commands.verify(loaded, bench, log, source, column or [], as_json):
+            raise typer.Exit(1)
 
 
 @app.command()
@@ -164,6 +180,52 @@ def inspect(
     from yaugen import _commands, _inspect
 
     _inspect.inspect(_commands.load(model), as_json, depth)
+
+
+@app.command()
+def compare(
+    model: ModelFile,
+    log: Annotated[
+        Path | None, typer.Argument(metavar="[LOG]", help="A CSV file. Default: simulated runs.")
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[:KEY=VALUE]",
+            help="A method, or the baseline enkf or mlpf, as in particle:particles=200. "
+            "Repeatable. Default: every method that applies.",
+        ),
+    ] = None,
+    runs: Annotated[int | None, typer.Option(min=1, help="Simulated runs. Default: 40.")] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="In each run. Default: 200.")] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    target: Annotated[
+        str | None, typer.Option(help="The chip to measure on, or host. Default: cortex-m4f.")
+    ] = None,
+    html: Annotated[
+        Path | None, typer.Option("--html", "-o", metavar="PAGE", help="Write a report with plots.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", min=1, max=256, help="Default: one for each core.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on, or local.")
+    ] = None,
+    engine: Annotated[str, typer.Option(help="c or python.")] = "c",
+    column: Columns = None,
+    number_format: Format = None,
+    accuracy: Accuracy = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Put the methods side by side: error, honesty and cost."""
+    from yaugen import _commands, _compare
+
+    loaded = _commands.load(model, None, number_format, accuracy, settings)
+    request = _compare.Request(
+        method or [], log, column or [], runs, steps, seed, target, engine, jobs, dask, html
+    )
+    _compare.compare(loaded, request, as_json)
 
 
 def main() -> None:

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from yaugen._bench import Bench
 from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import Filter, check_engine
 from yaugen._generate import Output, remarks
-from yaugen._verify import Check, check_target_names, check_targets
+from yaugen._verify import Check, check_targets
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.files import atomic_write
 from yaugen.codegen.model.loading import load_model, with_options
@@ -42,10 +43,15 @@ def load(
     settings: list[str] | None = None,
 ) -> Model:
     options: dict[str, object] = {"method": method, "format": number_format, "accuracy": accuracy}
-    for key, text in _pairs(settings or [], "--set", "KEY=VALUE").items():
+    return with_options(load_model(path), **options | settings_of(settings or [], "--set"))
+
+
+def settings_of(arguments: list[str], flag: str) -> dict[str, object]:
+    options: dict[str, object] = {}
+    for key, text in _pairs(arguments, flag, "KEY=VALUE").items():
         values = [_BOOLEANS.get(item.strip(), item.strip()) for item in text.split(",")]
         options[key] = values if len(values) > 1 else values[0]
-    return with_options(load_model(path), **options)
+    return options
 
 
 def _pairs(arguments: list[str], flag: str, form: str) -> dict[str, str]:
@@ -90,12 +96,13 @@ def output_folder(
     golden: bool,
     log: Path | None,
     columns: list[str],
+    harness: bool = False,
 ) -> Output:
     if columns and not log:
         raise YaugenError("--column names a column of a log. Give that log with --log.")
     with show_progress() as progress:
         series = Series.joined(_open_log(model, log, columns, progress)) if log else None
-    return Output(model, folder, package, series or golden)
+    return Output(model, folder, package, series or golden, harness)
 
 
 def generate(model: Model, folder: Output, force: bool, log: Path | None, as_json: bool) -> None:
@@ -131,29 +138,30 @@ def is_current(model: Model, folder: Output, as_json: bool) -> bool:
 
 def verify(
     model: Model,
-    targets: list[str],
+    bench: Bench,
     log: Path | None,
     source: Path | None,
     columns: list[str],
     as_json: bool,
 ) -> bool:
-    check_target_names(targets)
+    if source and not bench.compilers:
+        raise YaugenError("A board runs the C that was flashed, so leave out --source.")
     names = (f"{model.name}.h", f"{model.name}.c")
     on_disk = {name: read_text(source / name, _LARGEST_SOURCE) for name in names} if source else {}
     with show_progress() as progress:
         series = Series.joined(_open_log(model, log, columns, progress)) if log else None
         made = _design(model, progress)
-        checks = check_targets(made._design, on_disk or made._sources, targets, series, progress)
+        checks = check_targets(made._design, on_disk or made._sources, bench, series, progress)
     matches = all(check.matches for check in checks)
     if as_json:
         print_json(_facts(made) | {"matches": matches, "targets": [asdict(c) for c in checks]})
     else:
         print(_headline(made))
-        _print_checks(checks)
+        _print_checks(checks, bench.has_own_compiler)
     return matches
 
 
-def _print_checks(checks: Iterable[Check]) -> None:
+def _print_checks(checks: Iterable[Check], with_compiler: bool) -> None:
     def row(check: Check) -> list[str]:
         figures = (check.steps, check.flash, check.ram, check.stack)
         counts = (check.mean_instructions, check.max_instructions)
@@ -163,6 +171,10 @@ def _print_checks(checks: Iterable[Check]) -> None:
     headers = ["target", "bits", "steps", "flash", "RAM", "stack", "instructions", "largest"]
     print_table(headers, map(row, checks))
     for check in checks:
+        if with_compiler and check.compiler:
+            print(f"{check.target}: built with {check.compiler}")
+        if check.max_cycles:
+            print(f"{check.target}: the longest step took {check.max_cycles:,} cycles")
         if check.problem:
             print(f"{check.target}: {check.problem}")
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from yaugen._bench import Bench
 from yaugen._generate import Contents, Output, remarks
 from yaugen._results import Estimates, FilePath, estimates_from
 from yaugen._tracker import Tracker
@@ -82,13 +84,14 @@ class Filter:
         *,
         package: str | None = None,
         golden: bool = False,
+        harness: bool = False,
         force: bool = False,
     ) -> list[Path]:
         """Writes `<name>.h` and `<name>.c`, and any package or vectors. Returns the paths.
 
         It refuses to replace what you wrote or edited. With `force` it keeps that as `.orig`.
         """
-        output = Output(self._design.model, Path(folder), package, golden)
+        output = Output(self._design.model, Path(folder), package, golden, harness)
         written = output.write(self._contents, force, self._progress)
         for remark in remarks(written):
             warnings.warn(remark, stacklevel=2)
@@ -114,11 +117,23 @@ class Filter:
         return Tracker(self._design, self._engine(engine))
 
     def verify(
-        self, targets: str | Sequence[str] = ("host",), readings: Any = None, inputs: Any = None
+        self,
+        targets: str | Sequence[str] = (),
+        readings: Any = None,
+        inputs: Any = None,
+        *,
+        cc: str | Sequence[str] | None = None,
+        port: str | None = None,
+        baud: int | None = None,
     ) -> list[Check]:
-        """Compares the C with the reference on each target, on your log or a simulated one."""
+        """Compares the C with the reference on each target, on your log or a simulated one.
+
+        `cc` is your own compiler with its flags, and `port` a board that runs the harness. With
+        no target, `cc` or `port`, the C runs on the host.
+        """
         series = None
         if readings is not None:
             series = series_from_arrays(self._design.model, readings, inputs, warn=warnings.warn)
         names = [targets] if isinstance(targets, str) else targets
-        return check_targets(self._design, self._sources, names, series, self._progress)
+        with closing(Bench(names, cc, port, baud)) as bench:
+            return check_targets(self._design, self._sources, bench, series, self._progress)

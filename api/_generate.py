@@ -30,6 +30,7 @@ from yaugen.codegen.series import Series
 from yaugen.codegen.staleness import differences
 from yaugen.host.faults import with_faults
 from yaugen.host.running import rows_of
+from yaugen.host.serial_protocol import harness_names, render_harness
 
 _GOLDEN_ROWS = 60  # clean ones, and then as many with faults
 _MOST_GOLDEN_STEPS = 100_000
@@ -51,6 +52,7 @@ class Output:
         folder: Path,
         package: str | None = None,
         golden: bool | Series = False,  # a Series gives the calls
+        harness: bool = False,
     ) -> None:
         if folder.exists() and not folder.is_dir():
             raise YaugenError(f"{folder} is a file. Give a folder for the .h and the .c.")
@@ -61,17 +63,20 @@ class Output:
         self._sources = {name: folder / self._layout.place(name) for name in names}
         vectors = golden_names(model.name) if golden else ()
         self._golden = {name: folder / self._layout.golden / name for name in vectors}
+        board = harness_names(model.name) if harness else ()
+        self._harness = {name: folder / self._layout.golden / name for name in board}
         self._sheet = [folder / DATASHEET] if package else []
 
     def refuse_users_files(self) -> None:
-        refuse_users([*self._sources.values(), *self._golden.values(), *self._sheet])
+        extras = [*self._golden.values(), *self._harness.values(), *self._sheet]
+        refuse_users([*self._sources.values(), *extras])
 
     def write(
         self, contents: Contents, force: bool, progress: Progress, log: Path | None = None
     ) -> Written:
         design, package = contents.design, str(self._layout.package)
         files = {path: contents.sources[name] for name, path in self._sources.items()}
-        files |= self._vectors(contents, progress)
+        files |= self._vectors(contents, progress) | self._board_side(design)
         for path in self._sheet:
             measured = measure_costs(design, contents.sources, progress)
             files[path] = render_datasheet(design, contents.choice, package, *measured)
@@ -83,7 +88,7 @@ class Output:
         design, package = contents.design, str(self._layout.package)
         sources = contents.sources[self._source], text_on_disk(self._sources[self._source]) or ""
         files = {path: contents.sources[name] for name, path in self._sources.items()}
-        files |= self._vectors(contents, progress)
+        files |= self._vectors(contents, progress) | self._board_side(design)
         for path in self._sheet:
             files[path] = render_datasheet(design, contents.choice, package, [], [])
         files |= {path: text for path, text in self._starters(design).items() if not is_users(path)}
@@ -100,6 +105,10 @@ class Output:
     def _starters(self, design: Design) -> dict[Path, str]:
         texts = render_starters(design, self._layout)
         return {self._folder / path: text for path, text in texts.items()}
+
+    def _board_side(self, design: Design) -> dict[Path, str]:
+        texts = render_harness(design) if self._harness else {}
+        return {path: texts[name] for name, path in self._harness.items()}
 
     def _vectors(self, contents: Contents, progress: Progress) -> dict[Path, str]:
         if not self._golden:

@@ -1,30 +1,35 @@
-"""Verification across the host and the emulated chips."""
+"""Verification across the host, the emulated chips and a board."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.interface import Design, Engine
+from yaugen._bench import Bench
+from yaugen.codegen.interface import Design
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
 from yaugen.firmware_sim.emulated import EmulatedFilter
-from yaugen.firmware_sim.targets import TARGETS
-from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults
 from yaugen.host.verification import Verdict, verify
 
-HOST = "host"
 _SIMULATED_STEPS, _FAULTY_STEPS = 300, 100
 _INSTRUCTION_BUDGET = 2_000_000_000  # on one chip for one log: about half a minute
-_FIGURES = ("flash", "flash_whole_api", "ram", "stack", "mean_instructions", "max_instructions")
+_FIGURES = (
+    "flash",
+    "flash_whole_api",
+    "ram",
+    "stack",
+    "mean_instructions",
+    "max_instructions",
+    "max_cycles",
+)
 
 
 @dataclass(frozen=True)
 class Check:
-    """One target's verdict. Sizes are in bytes, and they and the counts are None on the host."""
+    """One target's verdict. Sizes are in bytes. Only an emulated chip has sizes and counts."""
 
     target: str
     matches: bool
@@ -36,33 +41,21 @@ class Check:
     stack: int | None = None
     mean_instructions: float | None = None
     max_instructions: int | None = None
-
-
-def check_target_names(targets: Sequence[str]) -> None:
-    for name in targets:
-        if name != HOST and name not in TARGETS:
-            raise YaugenError(
-                f"There is no target '{name}'. {did_you_mean(name, [HOST, *TARGETS])}"
-            )
+    max_cycles: int | None = None  # on AVR
+    compiler: str | None = None  # with its flags; None on a board
 
 
 def check_targets(
     design: Design,
     sources: Mapping[str, str],
-    targets: Sequence[str],
+    bench: Bench,
     series: Series | None,
     progress: Progress,
 ) -> list[Check]:
     """The log gives the figures. A second, spoiled copy of it reaches the rare paths."""
-    check_target_names(targets)
     if series is None:
         (series,) = simulate(design.model, _SIMULATED_STEPS, seed=1)
-    engines: dict[str, Engine] = {
-        name: CompiledFilter(design, sources)
-        if name == HOST
-        else EmulatedFilter(design, sources, name, progress=progress)
-        for name in dict.fromkeys(targets)
-    }
+    engines = bench.engines(design, sources, progress)
     clean = verify(
         design, series, engines, instruction_budget=_INSTRUCTION_BUDGET, progress=progress
     )
@@ -79,6 +72,7 @@ def check_targets(
         problem = later.get(verdict.target) if verdict.matches else _problem(verdict)
         chip = footprints.get(verdict.target)
         figures = {name: getattr(chip, name, None) for name in _FIGURES}
+        figures["compiler"] = bench.compilers.get(verdict.target)
         checks.append(
             Check(verdict.target, not problem, problem, verdict.steps_compared, **figures)
         )

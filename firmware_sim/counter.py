@@ -12,7 +12,7 @@ import numpy as np
 
 from yaugen.codegen.cache import cached_path
 from yaugen.codegen.errors import YaugenError
-from yaugen.firmware_sim.targets import Architecture
+from yaugen.firmware_sim.architectures import Architecture
 from yaugen.firmware_sim.toolchain import unicorn, zig_cc, zig_version
 from yaugen.templates import render
 

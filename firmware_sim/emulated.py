@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 from numpy.typing import ArrayLike
 
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.progress import Progress, silent
+from yaugen.firmware_sim.avr import AvrMachine
+from yaugen.firmware_sim.compilers import compiler_for
 from yaugen.firmware_sim.image import build_image
 from yaugen.firmware_sim.machine import Machine
-from yaugen.firmware_sim.targets import target_named
+from yaugen.firmware_sim.targets import ARM, AVR, target_named
 from yaugen.firmware_sim.toolchain import require_extra
 
 _POISON = b"\xff"  # NaN as a real, so that reading what was never written cannot go unseen
@@ -36,12 +39,15 @@ class Footprint:
     steps: int
     mean_instructions: float
     max_instructions: int
+    max_cycles: int | None  # where the emulator knows the timing
 
 
 class EmulatedFilter(Engine):
     """`sources` maps file names to the text of the filter's .h and .c files.
 
-    A call that faults, or takes more than `call_limit` instructions, raises `EmulationError`.
+    `compiler` is a command to use in place of the target's usual one, and `flags` replace the
+    usual optimisation level. A call that faults, or takes more than `call_limit` instructions,
+    raises `EmulationError`.
     """
 
     def __init__(
@@ -49,8 +55,9 @@ class EmulatedFilter(Engine):
         design: Design,
         sources: Mapping[str, str],
         target: str,
-        flags: Sequence[str] = ("-O2",),
+        flags: Sequence[str] | None = None,
         *,
+        compiler: Sequence[str] | None = None,
         flush_to_zero: bool = False,
         call_limit: int = 1_000_000_000,
         progress: Progress = silent,
@@ -58,18 +65,31 @@ class EmulatedFilter(Engine):
         chip = target_named(target)
         require_extra()
         self.design, self._call_limit = design, call_limit
-        self._image = build_image(design.model.name, sources, chip, flags, progress)
+        if flush_to_zero and not (chip.has_fpu and chip.family is ARM):
+            raise YaugenError(f"{chip.name} has no floating-point unit that flushes to zero.")
+        if chip.family is AVR and design.format.name == "f64":
+            raise YaugenError(f"On {chip.name}, `double` has 32 bits. Use the format fixed or f32.")
+        self._struct_type, self._result_type = (
+            repack_fields(kind) if chip.family is AVR else kind  # an 8-bit core pads nothing
+            for kind in (design.struct_type, design.result_type)
+        )
+        self.compiler = compiler_for(chip, compiler, flags)
+        self._image = build_image(design.model.name, sources, chip, self.compiler, progress)
         self._check_sizes()
-        self.machine = Machine(chip, self._image, flush_to_zero)
+        self.machine = (
+            AvrMachine(chip, self._image)
+            if chip.family is AVR
+            else Machine(chip, self._image, flush_to_zero)
+        )
         self.instructions = 0  # in all calls
-        self._steps = self._step_instructions = self._longest_step = 0
+        self._steps = self._step_instructions = self._longest_step = self._most_cycles = 0
         self._blocks: dict[str, int] = {}
         # Two stacks keep the depth of init and step apart, with no painting between calls.
         self._step_stack, self._other_stack = self.machine.new_stack(), self.machine.new_stack()
         self.init()
 
     def init(self) -> None:
-        self._filter = self._poisoned("filter", self.design.struct_type.itemsize)
+        self._filter = self._poisoned("filter", self._struct_type.itemsize)
         self._call("init", self._filter)
 
     def step(self, inputs: Array, readings: Array, present: int) -> tuple[int, Array]:
@@ -79,7 +99,8 @@ class EmulatedFilter(Engine):
         self._steps += 1
         self._step_instructions += self.instructions - before
         self._longest_step = max(self._longest_step, self.instructions - before)
-        return status, self._read(out, self.design.result_type)
+        self._most_cycles = max(self._most_cycles, self.machine.cycles or 0)
+        return status, self._result(out)
 
     def predict(self, inputs: Array) -> int:
         return self._call("predict", self._filter, self._inputs(inputs))
@@ -94,7 +115,7 @@ class EmulatedFilter(Engine):
 
     def estimate(self) -> tuple[int, Array]:
         out = self._result_block()
-        return self._call("estimate", self._filter, out), self._read(out, self.design.result_type)
+        return self._call("estimate", self._filter, out), self._result(out)
 
     def restart(self, mean: Array, std: Array) -> int:
         count = len(self.design.model.states)
@@ -117,12 +138,18 @@ class EmulatedFilter(Engine):
         return self._query("marginal", state, value)
 
     def state(self) -> dict[str, Array]:
-        return self.design.read_state(self._read(self._filter, self.design.struct_type))
+        struct = self._read(self._filter, self._struct_type)
+        return self.design.read_state(struct.astype(self.design.struct_type, copy=False))
 
     def selftest(self) -> int:
         """Zero if the C's self-test passes. The filter's own state is left alone."""
-        scratch = self._poisoned("scratch", self.design.struct_type.itemsize)
-        word = self._call("selftest", scratch, allowance=_SELFTEST_STEPS * self._longest_step)
+        # It runs in the filter's place, because a small chip has no room for two.
+        kept = bytes(self.machine.read(self._filter, self._struct_type.itemsize))
+        scratch = self._poisoned("filter", len(kept))
+        try:
+            word = self._call("selftest", scratch, allowance=_SELFTEST_STEPS * self._longest_step)
+        finally:
+            self._write("filter", kept)
         return int(np.uint32(word).view(np.int32))
 
     def footprint(self) -> Footprint:
@@ -140,6 +167,7 @@ class EmulatedFilter(Engine):
             steps=self._steps,
             mean_instructions=self._step_instructions / max(self._steps, 1),
             max_instructions=self._longest_step,
+            max_cycles=self._most_cycles or None,
         )
 
     def _call(self, call: str, *arguments: int, allowance: int = 0) -> int:
@@ -167,7 +195,10 @@ class EmulatedFilter(Engine):
         return self._write(block, _POISON * size)
 
     def _result_block(self) -> int:
-        return self._poisoned("result", self.design.result_type.itemsize)
+        return self._poisoned("result", self._result_type.itemsize)
+
+    def _result(self, address: int) -> Array:
+        return self._read(address, self._result_type).astype(self.design.result_type, copy=False)
 
     def _reals(self, what: str, values: ArrayLike, count: int) -> int:
         """The address of a copy on the chip. For no values it is null, as the header allows."""
@@ -189,8 +220,8 @@ class EmulatedFilter(Engine):
     def _check_sizes(self) -> None:
         design = self.design
         for struct, size, layout in (
-            ("filter", self._image.filter_size, design.struct_type),
-            ("result", self._image.result_size, design.result_type),
+            ("filter", self._image.filter_size, self._struct_type),
+            ("result", self._image.result_size, self._result_type),
         ):
             if size != layout.itemsize:
                 raise YaugenError(

@@ -1,20 +1,20 @@
 """Cross-compiles a filter into the bytes of a chip's flash and RAM."""
 
 import json
-import struct
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from yaugen.codegen.cache import cached_bytes
+from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.progress import Progress, silent
-from yaugen.firmware_sim.targets import Target
-from yaugen.firmware_sim.toolchain import zig_cc, zig_version
+from yaugen.firmware_sim.compilers import Compiler
+from yaugen.firmware_sim.targets import AVR, Family, Target
 from yaugen.templates import render
 
-FLASH = 0x0800_0000  # away from zero, so that a null pointer faults
-STATIC_RAM = 0x2000_0000
 CALLS = (
     "init",
     "step",
@@ -29,88 +29,96 @@ CALLS = (
     "marginal",
     "selftest",
 )
-# zig's defaults that a firmware build would not have, and sections for the linker to drop.
-_USUAL_FLAGS = (
-    "-fno-sanitize=all",
-    "-fno-stack-protector",
-    "-fomit-frame-pointer",
-    "-fno-unwind-tables",
-    "-fno-asynchronous-unwind-tables",
-    "-ffunction-sections",
-    "-fdata-sections",
-)
+_LARGEST_MEMORY = 2**28
 
 
 @dataclass(frozen=True)
 class Image:
     """A filter linked with the emulator's harness. The sizes leave the harness out."""
 
-    code: bytes  # at FLASH
-    data: bytes  # at STATIC_RAM
+    code: bytes  # at the start of flash
+    data: bytes  # at the start of RAM
     flash: int  # of init and step
     flash_whole_api: int
     filter_size: int
     result_size: int
-    entries: dict[str, int]  # the address of each of CALLS
+    entries: dict[str, int]  # a pointer to each of CALLS
 
 
 def build_image(
     name: str,
     sources: Mapping[str, str],
     target: Target,
-    flags: Sequence[str],
+    compiler: Compiler,
     progress: Progress = silent,
 ) -> Image:
-    options = ["-target", target.triple, f"-mcpu={target.cpu}", *_USUAL_FLAGS, *flags]
+    family = target.family
     roots = {
         "step": [f"{name}_init", f"{name}_step"],
         "api": [f"{name}_{call}" for call in CALLS],
         "emulated": [f"{name}_harness_directory"],
     }
     files = {**sources, "chip-harness.c": render("harness/emulated.c.j2", name=name, calls=CALLS)}
+    memory = {"flash": family.flash, "ram": family.ram, "constants_in_ram": family is AVR}
     for link, symbols in roots.items():
-        script = render("harness/emulated.ld.j2", roots=symbols, flash=FLASH, ram=STATIC_RAM)
-        files[f"{link}.ld"] = script
+        files[f"{link}.ld"] = render("harness/emulated.ld.j2", roots=symbols, **memory)
 
     def build() -> bytes:
         progress(f"Compiling for {target.name} (the first time, also its run-time library)", None)
-        return json.dumps(_compile_and_link(files, options, list(roots))).encode()
+        return json.dumps(_compile_and_link(files, compiler, roots, family)).encode()
 
-    key = [zig_version(), *options, *(part for item in sorted(files.items()) for part in item)]
-    linked = json.loads(cached_bytes("firmware", key, build))
-    code, data, zeros = (bytes.fromhex(section) for section in linked["emulated"])
-    flash = {link: len(bytes.fromhex(text + data)) for link, (text, data, _) in linked.items()}
-    filter_size, result_size, *addresses = struct.unpack_from(f"<{2 + len(CALLS)}I", code)
+    texts = [part for item in sorted(files.items()) for part in item]
+    key = compiler.cache_key
+    linked = json.loads(cached_bytes("images", [*key, *texts], build) if key else build())
+    code, data = (
+        bytes.fromhex(linked["emulated"]["code"]),
+        bytes.fromhex(linked["emulated"]["data"]),
+    )
+    directory = np.frombuffer(code, f"<u{family.pointer_size}", 2 + len(CALLS))
+    filter_size, result_size, *addresses = map(int, directory)
+    flash = linked["step"]["flash"], linked["api"]["flash"]
     entries = dict(zip(CALLS, addresses, strict=True))
-    data += bytes(-len(data) % 8 if zeros else 0) + zeros
-    return Image(code, data, flash["step"], flash["api"], filter_size, result_size, entries)
+    return Image(code, data, *flash, filter_size, result_size, entries)
 
 
 def _compile_and_link(
-    files: Mapping[str, str], options: Sequence[str], links: Sequence[str]
-) -> dict[str, list[str]]:
-    """For each linker script, the sections .text, .data and .bss in hex."""
+    files: Mapping[str, str], compiler: Compiler, roots: Mapping[str, list[str]], family: Family
+) -> dict[str, dict[str, str | int]]:
     with tempfile.TemporaryDirectory(prefix="yaugen-") as temporary:
         folder = Path(temporary)
         for name, text in files.items():
             (folder / name).write_text(text, encoding="utf-8")
-        objects = {name: f"{name}.o" for name in files if name.endswith(".c")}
-        for name, output in objects.items():
-            zig_cc([*options, "-g0", "-c", name, "-o", output], folder)
+        objects = {folder / name: folder / f"{name}.o" for name in files if name.endswith(".c")}
+        for source, output in objects.items():
+            compiler.compile(source, output)
         linked = {}
-        for link in links:
-            # The last -O chooses zig's run-time library. At -O0 it would be a debugging build.
-            level = [] if {"-Os", "-Oz"} & set(options) else ["-O2"]
-            linker = [f"-Wl,-T,{link}.ld", "-Wl,--gc-sections", "-o", f"{link}.elf"]
-            zig_cc([*options, *level, *objects.values(), *linker], folder)
-            linked[link] = _read_sections(folder / f"{link}.elf")
+        for link, symbols in roots.items():
+            output = folder / f"{link}.elf"
+            compiler.link(list(objects.values()), folder / f"{link}.ld", symbols, output)
+            linked[link] = _read_memories(output, family)
         return linked
 
 
-def _read_sections(path: Path) -> list[str]:
+def _read_memories(path: Path, family: Family) -> dict[str, str | int]:
+    """Flash and RAM in hex, and the flash that a real build needs: initial values count too."""
+    from elftools.elf.constants import SH_FLAGS
     from elftools.elf.elffile import ELFFile
 
+    code, data, initial_values = bytearray(), bytearray(), 0
     with path.open("rb") as file:
-        elf = ELFFile(file)
-        sections = [elf.get_section_by_name(name) for name in (".text", ".data", ".bss")]
-        return ["" if section is None else section.data().hex() for section in sections]
+        for section in ELFFile(file).iter_sections():
+            if not (section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_size"]):
+                continue
+            in_ram = section["sh_addr"] >= family.ram
+            memory, start = (data, family.ram) if in_ram else (code, family.flash)
+            offset, content = section["sh_addr"] - start, section.data()
+            if not 0 <= offset < _LARGEST_MEMORY:
+                raise YaugenError(
+                    f"The section {section.name} lies outside the emulated memory. "
+                    "Leave linker scripts and addresses out of the compiler's flags."
+                )
+            memory.extend(bytes(max(offset - len(memory), 0)))
+            memory[offset : offset + len(content)] = content
+            if in_ram and section["sh_type"] != "SHT_NOBITS":
+                initial_values += len(content)
+    return {"code": code.hex(), "data": data.hex(), "flash": len(code) + initial_values}

@@ -1,65 +1,80 @@
 """The chips that can be emulated."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.numerics.formats import Array
 
 
 @dataclass(frozen=True)
-class Architecture:
-    """An instruction set and its calling convention, with Unicorn's names for things."""
+class Family:
+    """What the chips of one instruction set share."""
 
-    unicorn: str
-    mode: str
-    arguments: tuple[str, ...]  # registers; the first also holds the result
-    link: str  # the register with the return address
-    code_bit: int  # set in every address that is jumped to
-    is_wide: Callable[[Array], Array]  # from its first halfword: has an instruction four bytes?
+    name: str
+    macro: str  # that a compiler for it defines
+    gcc: str  # its usual name
+    pointer_size: int
+    flash: int  # the linker's address of the code
+    ram: int  # and of static data
 
 
-THUMB = Architecture(
-    "ARM", "THUMB", ("R0", "R1", "R2", "R3"), "LR", 1, lambda halfword: halfword >> 11 >= 0b11101
-)
-RISCV = Architecture(
-    "RISCV", "RISCV32", ("A0", "A1", "A2", "A3", "A4"), "RA", 0, lambda halfword: halfword & 3 == 3
-)
+# Flash is away from zero where it can be, so that a null pointer faults.
+ARM = Family("Arm", "__arm__", "arm-none-eabi-gcc", 4, 0x0800_0000, 0x2000_0000)
+RISCV = Family("RISC-V", "__riscv", "riscv64-unknown-elf-gcc", 4, 0x0800_0000, 0x2000_0000)
+AVR = Family("AVR", "__AVR__", "avr-gcc", 2, 0, 0x80_0100)
+FAMILIES = (ARM, RISCV, AVR)
 
 
 @dataclass(frozen=True)
 class Target:
     name: str
-    triple: str  # for zig
-    cpu: str  # for zig
-    architecture: Architecture
-    core: str  # for Unicorn
-    has_fpu: bool
+    family: Family
+    core: str  # for the emulator
+    flags: tuple[str, ...]  # that choose the chip in gcc and clang
+    zig_cpu: str = ""
+    has_fpu: bool = False
+    flash_size: int | None = None  # None for a core that comes with any amount of memory
+    ram_size: int | None = None
+
+
+def _cortex(name: str, core: str, zig_features: str = "", fpu: str = "") -> Target:
+    floats = ("-mfloat-abi=hard", f"-mfpu={fpu}") if fpu else ("-mfloat-abi=soft",)
+    flags = (f"-mcpu=cortex-{core}", "-mthumb", *floats)
+    zig_cpu = f"cortex_{core}{zig_features}"
+    return Target(name, ARM, f"ARM_CORTEX_{core.upper()}", flags, zig_cpu, bool(fpu))
 
 
 _TABLE = (
-    Target(
-        "cortex-m4f",
-        "thumb-freestanding-eabihf",
-        "cortex_m4+vfp4d16sp",
-        THUMB,
-        "ARM_CORTEX_M4",
-        True,
-    ),
-    Target("cortex-m0", "thumb-freestanding-eabi", "cortex_m0", THUMB, "ARM_CORTEX_M0", False),
+    _cortex("cortex-m0", "m0"),
+    _cortex("cortex-m3", "m3"),
+    _cortex("cortex-m4f", "m4", "+vfp4d16sp", "fpv4-sp-d16"),
+    _cortex("cortex-m7", "m7", "+fp_armv8d16", "fpv5-d16"),
+    _cortex("cortex-m33", "m33", "+dsp+fp_armv8d16sp", "fpv5-sp-d16"),
     Target(
         "rv32imc",
-        "riscv32-freestanding-none",
-        "generic_rv32+m+c",
         RISCV,
         "RISCV32_SIFIVE_E31",
-        False,
+        ("-march=rv32imc", "-mabi=ilp32"),
+        "generic_rv32+m+c",
     ),
+    Target(
+        "rv32imfc",
+        RISCV,
+        "RISCV32_SIFIVE_U34",
+        ("-march=rv32imfc", "-mabi=ilp32f"),
+        "generic_rv32+m+f+c",
+        has_fpu=True,
+    ),
+    Target("atmega328p", AVR, "atmega328p", ("-mmcu=atmega328p",), flash_size=32768, ram_size=2048),
 )
 TARGETS = {target.name: target for target in _TABLE}
+_ALIASES = {"avr": "atmega328p"}
+
+
+def full_name(name: str) -> str:
+    return _ALIASES.get(name, name)
 
 
 def target_named(name: str) -> Target:
-    if name not in TARGETS:
+    if full_name(name) not in TARGETS:
         raise YaugenError(f"There is no emulated target '{name}'. {did_you_mean(name, TARGETS)}")
-    return TARGETS[name]
+    return TARGETS[full_name(name)]

@@ -1,4 +1,4 @@
-"""The tools of the [firmware] extra."""
+"""The tools of the [firmware] extra, and the way to run a compiler."""
 
 import importlib.metadata
 import importlib.util
@@ -37,17 +37,25 @@ def zig_version() -> str:
 
 
 def zig_cc(arguments: Sequence[str], folder: Path) -> None:
-    done = subprocess.run(
-        [sys.executable, "-m", "ziglang", "cc", *arguments],
-        cwd=folder,
-        env=compiler_environment(folder),
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
+    run_compiler([sys.executable, "-m", "ziglang", "cc", *arguments], folder, cwd=folder)
+
+
+def run_compiler(command: Sequence[str], folder: Path, cwd: Path | None = None) -> str:
+    """Its output. `folder` is for what it caches; a user's flags need the user's own `cwd`."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=cwd,
+            env=compiler_environment(folder),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+    except OSError as error:
+        raise YaugenError(f"The compiler {command[0]} cannot be run: {error.strerror}.") from error
     if done.returncode:
         raise YaugenError(
-            f"The cross-compiler failed: zig cc {shlex.join(arguments)}\n"
-            f"{done.stderr[:_LONGEST_MESSAGE]}"
+            f"The compiler failed: {shlex.join(command)}\n{done.stderr[:_LONGEST_MESSAGE]}"
         )
+    return done.stdout

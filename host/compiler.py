@@ -42,7 +42,12 @@ def find_compiler() -> tuple[str, ...]:
     )
 
 
-def build_library(files: Mapping[str, str], compiler: Sequence[str], flags: Sequence[str]) -> Path:
+def build_library(
+    files: Mapping[str, str],
+    compiler: Sequence[str],
+    flags: Sequence[str],
+    libraries: Sequence[str] = (),
+) -> Path:
     """The shared library made from the .c files among `files`, cached."""
     # Neither -ffp-contract=off nor -std=c99, which implies it in gcc: they would hide a source
     # that fails to forbid fused multiply-add.
@@ -52,24 +57,26 @@ def build_library(files: Mapping[str, str], compiler: Sequence[str], flags: Sequ
     if sys.platform == "linux":
         options.append("-Wl,-Bsymbolic")  # or a model named sem would call libc's sem_init
     suffix = ".dll" if sys.platform == "win32" else ".so"
-    key = [_identity(tuple(compiler), tuple(flags)), *compiler, *options]
+    key = [_identity(tuple(compiler), tuple(flags)), *compiler, *options, *libraries]
     key += [part for item in sorted(files.items()) for part in item]
 
     def build() -> bytes:
         with tempfile.TemporaryDirectory(prefix="yaugen-") as folder:
             library = Path(folder, "library" + suffix)
-            compile_files(files, [*compiler, *options], library)
+            compile_files(files, [*compiler, *options], library, libraries)
             return library.read_bytes()
 
     return cached_path("host", key, build, suffix)
 
 
-def compile_files(files: Mapping[str, str], command: Sequence[str], output: Path) -> None:
+def compile_files(
+    files: Mapping[str, str], command: Sequence[str], output: Path, libraries: Sequence[str] = ()
+) -> None:
     """Writes `files` beside `output`, and compiles each .c file as its own translation unit."""
     for name, text in files.items():
         (output.parent / name).write_text(text, encoding="utf-8")
     units = [name for name in files if name.endswith(".c")]
-    _run([*command, *units, "-o", output.name], output.parent)
+    _run([*command, *units, *(f"-l{name}" for name in libraries), "-o", output.name], output.parent)
 
 
 @cache

@@ -1,17 +1,18 @@
 import numpy as np
 import pytest
+from firmware_tools import CORES, ONE_OF_EACH_KIND
 from toy_filter import ALLOW_FMA, ToyDesign, toy_series, toy_sources
 
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.numerics.formats import F32, F64
 from yaugen.firmware_sim.emulated import EmulatedFilter
-from yaugen.firmware_sim.targets import TARGETS
 from yaugen.host.faults import with_faults
 from yaugen.host.verification import verify
 
 pytest.importorskip("unicorn")
 DESIGN = ToyDesign()
-every_target = pytest.mark.parametrize("target", TARGETS)
+every_target = pytest.mark.parametrize("target", CORES)
+every_kind = pytest.mark.parametrize("target", ONE_OF_EACH_KIND)
 every_format = pytest.mark.parametrize("number_format", [F32, F64], ids=lambda f: f.name)
 
 
@@ -42,7 +43,7 @@ def test_fused_multiply_add_is_found():
     assert fused.selftest < 0
 
 
-@every_target
+@every_kind
 @pytest.mark.parametrize(
     ("code", "message"),
     [
@@ -70,6 +71,26 @@ def test_the_cortex_m0_lacks_the_instructions_of_larger_cores():
     m4, m0 = verify(DESIGN, toy_series(2), engines)
     assert m4.matches
     assert "faulted" in m0.failure
+
+
+@pytest.mark.parametrize(
+    ("target", "soft", "number_format", "in_hardware"),
+    [
+        ("cortex-m4f", "cortex-m3", F32, True),
+        ("cortex-m4f", "cortex-m3", F64, False),
+        ("cortex-m7", "cortex-m3", F64, True),
+        ("cortex-m33", "cortex-m3", F32, True),
+        ("cortex-m33", "cortex-m3", F64, False),
+        ("rv32imfc", "rv32imc", F32, True),
+        ("rv32imfc", "rv32imc", F64, False),
+    ],
+)
+def test_what_each_floating_point_unit_takes_on(target, soft, number_format, in_hardware):
+    design = ToyDesign(number_format)
+    engines = {name: emulated(name, design=design) for name in (target, soft)}
+    verify(design, toy_series(5), engines)
+    with_unit, without = (engine.footprint().mean_instructions for engine in engines.values())
+    assert (with_unit < without / 5) == in_hardware
 
 
 def test_a_budget_cuts_only_the_slow_run_short():
@@ -106,7 +127,7 @@ def test_arithmetic_rounds_as_numpy_does(target, number_format):
         assert np.all((apart <= allowed) | np.isnan(expected))
 
 
-@every_target
+@every_kind
 def test_memset_and_memcpy_resolve(target):
     code = """real from[40], to[40];
         __builtin_memset(from, 0, (unsigned)state * sizeof(real));

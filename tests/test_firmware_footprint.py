@@ -1,13 +1,13 @@
 import pytest
+from firmware_tools import ONE_OF_EACH_KIND
 from toy_filter import ToyDesign, toy_series, toy_sources
 
 from yaugen.firmware_sim.emulated import EmulatedFilter
-from yaugen.firmware_sim.targets import TARGETS
 from yaugen.host.running import run
 
 unicorn = pytest.importorskip("unicorn")
 DESIGN = ToyDesign()
-every_target = pytest.mark.parametrize("target", TARGETS)
+every_target = pytest.mark.parametrize("target", ONE_OF_EACH_KIND)
 
 
 def emulated(target, *edits):
