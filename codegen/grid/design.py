@@ -82,6 +82,7 @@ class GridDesign(Design):
             if s.prior
         ]
         self.timing, self.node_tables = lowerer.timing(), lowerer.node_tables
+        self.formulas = lowerer.formulas
 
         # Axes and then linear states, and the pairs of them that need a pass over every node.
         self.uncertain_indices = [model.states.index(s) for s in (*roles.axes, *roles.linear)]

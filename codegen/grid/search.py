@@ -12,6 +12,7 @@ from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.spacing import widths_of
 from yaugen.codegen.grid.yardstick import Yardstick
+from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.progress import Progress
@@ -69,8 +70,11 @@ class Search:
             )
         return nodes * (self.rank // len(nodes)) if nodes else None
 
+    def design(self, sizes: Sizes) -> Design:
+        return GridDesign(self.model, self.format, sizes)
+
     def _try(self, sizes: Sizes, give_up: float | None = None) -> Candidate:
-        design = GridDesign(self.model, self.format, sizes)
+        design = self.design(sizes)
         self.progress(f"Trying: {design.summary()}", None)
         score = measure(design, self.yardstick.trials, give_up or self.target)
         return Candidate(sizes, score, score.worst <= self.target)

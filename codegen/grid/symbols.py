@@ -59,6 +59,7 @@ class Lowerer:
         self.model, self.roles, self.format = model, roles, number_format
         self.places = places  # of a fixed grid; none in a window
         self.node_tables: list[NodeTable] = []
+        self.formulas: dict[int, Mapping[str, Expr]] = {}  # by the id of the program they became
         self._tabulated: dict[Expr, Expr] = {}
         self._clocks = Clocks()
         self._counts_steps = False
@@ -84,7 +85,9 @@ class Lowerer:
         if self.places:
             ready = {name: self._tabulate(expr) for name, expr in ready.items()}
         self._counts_steps |= any(TIME in expr.symbols for expr in ready.values())
-        return lower(ready, self._variables(), self.format)
+        program = lower(ready, self._variables(), self.format)
+        self.formulas[id(program)] = outputs
+        return program
 
     def _tabulate(self, expr: Expr) -> Expr:
         """Replaces each largest part that depends on one axis alone by a table."""
