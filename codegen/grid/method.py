@@ -31,8 +31,11 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
 
 
 def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GridDesign:
-    fields = {key: _frozen(value) for key, value in sizes.items()}
-    return GridDesign(model, number_format, Sizes(**fields))
+    return GridDesign(model, number_format, sizes_from(sizes))
+
+
+def sizes_from(stored: dict[str, Any]) -> Sizes:
+    return Sizes(**{key: _frozen(value) for key, value in stored.items()})
 
 
 def _frozen(value: Any) -> Any:
