@@ -1,6 +1,7 @@
 """What `grid`, `legendre` and `hermite` cost on a Cortex-M4F, each sized for the same accuracy.
 
-Prints the table of docs/spectral.md. Names of examples on the command line choose the rows.
+Prints the table of docs/spectral.md. Arguments such as `benes` or `benes:0.005` choose the
+examples, and their accuracy.
 """
 
 import sys
@@ -14,15 +15,22 @@ from yaugen.codegen.trials import steps_of
 from yaugen.firmware_sim.emulated import EmulatedFilter
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-CASES = ["cubic_sensor", "double_well", "benes", "time_varying_1", "cubic_sensor_2d"]
+CASES = [
+    *["cubic_sensor", "double_well", "benes", "time_varying_1", "cubic_sensor_2d"],
+    *["cubic_sensor:0.005", "benes:0.005"],
+]
 RUNS, STEPS = 3, 100
 
 
 def main() -> None:
-    print("| Model | Method | Deviation | Instructions a step | Flash, bytes | RAM, bytes |")
-    print("|---|---|--:|--:|--:|--:|")
-    for name in sys.argv[1:] or CASES:
+    print(
+        "| Model | Accuracy | Method | Deviation | Instructions a step | Flash, bytes | RAM, bytes |"
+    )
+    print("|---|--:|---|--:|--:|--:|--:|")
+    for case in sys.argv[1:] or CASES:
+        name, _, accuracy = case.partition(":")
         model = load_model(EXAMPLES / f"{name}.toml")
+        model = with_options(model, accuracy=float(accuracy or model.options.accuracy))
         runs = simulate(model, STEPS, seed=1, runs=RUNS)
         for method in ("grid", "legendre", "hermite"):
             if method_named(method).obstacle(model):
@@ -37,7 +45,7 @@ def main() -> None:
                 spent += chip.instructions - before
             used = chip.footprint()
             print(
-                f"| `{name}` | {method} | {choice.score.deviation:.3f} "
+                f"| `{name}` | {model.options.accuracy} | {method} | {choice.score.deviation:.3f} "
                 f"| {spent / (RUNS * STEPS):,.0f} | {used.flash:,} | {used.ram:,} |",
                 flush=True,
             )

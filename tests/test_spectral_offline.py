@@ -69,7 +69,7 @@ def test_propagators_converge_as_basis_and_substeps_grow(drift, mean, variance):
     model = model_of(state(drift=drift), dt=0.5)
 
     def errors(ladder):
-        ends = lambda x: gaussian(x, 0.5, 0.2), lambda x: gaussian(x, mean, variance)  # noqa: E731
+        ends = lambda x: gaussian(x, 0.5, 0.2), lambda x: gaussian(x, mean, variance)
         return np.array([error_of_one_step(model, sizes, *ends) for sizes in ladder])
 
     by_basis = errors(legendre_sizes(n, substeps=2**20) for n in (12, 24, 48))
@@ -97,7 +97,7 @@ def test_noise_that_depends_on_the_state_is_read_as_ito(sizes):
 def test_more_offline_functions_bring_the_propagator_nearer():
     model = model_of(state(drift="-4*x", reach=4), dt=0.5)
     variance = 0.5 * math.exp(-4) + (1 - math.exp(-4)) / 8
-    ends = lambda x: gaussian(x, 0, 0.5), lambda x: gaussian(x, 0, variance)  # noqa: E731
+    ends = lambda x: gaussian(x, 0, 0.5), lambda x: gaussian(x, 0, variance)
     few, many = (
         error_of_one_step(model, legendre_sizes(36, offline_basis=(n,)), *ends) for n in (20, 60)
     )
