@@ -23,9 +23,7 @@ RUNS, STEPS = 3, 100
 
 
 def main() -> None:
-    print(
-        "| Model | Accuracy | Method | Deviation | Instructions a step | Flash, bytes | RAM, bytes |"
-    )
+    print("| Model | Accuracy | Method | Deviation | Instructions a step | Flash, B | RAM, B |")
     print("|---|--:|---|--:|--:|--:|--:|")
     for case in sys.argv[1:] or CASES:
         name, _, accuracy = case.partition(":")
