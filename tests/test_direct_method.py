@@ -8,6 +8,7 @@ from direct_models import TEXTS, TRIGONOMETRIC, exact, model_named, model_of, re
 from yaugen.codegen.direct import method
 from yaugen.codegen.direct.system import yau_system
 from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.gaussian import ekf
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
@@ -101,6 +102,18 @@ def test_the_c_is_clean_and_gives_the_references_bits(name, tmp_path):
     engines = {"host": CompiledFilter(design, sources, flags=("-O1",))}
     (verdict,) = verify(design, series, engines, query_every=30)
     assert verdict.matches, verdict
+
+
+@pytest.mark.parametrize("name", ["nile", "cart"])
+def test_a_linear_model_costs_no_more_than_the_kalman_filter(name):
+    pytest.importorskip("unicorn")
+    model, counts = model_named(name), []
+    sizes = ekf.choose(with_options(model_named("nile"), horizon=10), F32, silent).sizes
+    for design in (exact(model, 1, F32), ekf.build(model, F32, sizes)):
+        chip = EmulatedFilter(design, render_sources(design), "cortex-m4f")
+        run(design, chip, *simulate(model, 40, 1))
+        counts.append(chip.footprint().mean_instructions)
+    assert counts[0] <= counts[1]
 
 
 def test_benes_takes_at_most_a_thousand_instructions_on_a_cortex_m4f():

@@ -17,6 +17,7 @@ from yaugen.codegen.direct.units import Lowerer, Units, mix_symbol
 from yaugen.codegen.distribution import Reference
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.interface import Design, Member
+from yaugen.codegen.numerics.constants import constants
 from yaugen.codegen.numerics.elementary import elementary
 from yaugen.codegen.numerics.formats import Array, Format, Real
 from yaugen.codegen.numerics.loops import clamp, like_c
@@ -65,6 +66,7 @@ class DirectDesign(Design):
             "units": self.units,
             "motion": self.motion,
             "matrices": self.matrices,
+            "constants": constants(self.format),
             "huge": matrices.HUGE,
             "mix_symbol": mix_symbol,
         }
@@ -131,7 +133,7 @@ class DirectReference(Reference):
         """In the model's units."""
         result = np.zeros((), self.design.result_type)
         result["mean"] = self.centre + self.unit * mean
-        result["std"] = self.unit * self.math.sqrt(covariance.diagonal().copy())
+        result["std"] = self.unit * np.sqrt(covariance.diagonal())
         result["covariance"] = self.unit[:, None] * (self.unit * covariance)
         result["log_likelihood"] = self.books.log_likelihood[0]
         return result

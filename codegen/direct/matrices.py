@@ -18,10 +18,10 @@ def dot(a: Array, b: Array) -> Real:
 class Matrices:
     def __init__(self, units: Units, number_format: Format) -> None:
         self.real = real = number_format.real
-        self.least = real(1e-30 if number_format.name == "f32" else 1e-200)
+        self.least = real(2.0 ** (-100 if number_format.name == "f32" else -700))
         # A variance of this size still fits the format in the model's own units.
         room = float(number_format.info.max) / 2 / max(float(units.unit.max()), 1) ** 2
-        self.most = real(min(_FARTHEST, room))
+        self.most = real(2.0 ** np.floor(np.log2(min(_FARTHEST, room))))
         self.pivot = real(16 * number_format.info.eps)
         self._lower = np.tri(len(units.unit), dtype=bool)
         self._diagonal = np.eye(len(units.unit), dtype=bool)
@@ -29,7 +29,7 @@ class Matrices:
     def settle(self, values: Array) -> Array:
         """Bounded, and zero in place of NaN and of what might turn subnormal."""
         bounded = np.minimum(np.maximum(values, -self.most), self.most)
-        return np.where(np.abs(values) > self.least, bounded, self.real(0))
+        return np.where(np.abs(values) >= self.least, bounded, self.real(0))
 
     def symmetric(self, matrix: Array) -> Array:
         """A covariance from the lower triangle, settled."""

@@ -26,7 +26,8 @@ from yaugen.codegen.trials import MARGIN, Runs, Score, Trial, measure, steps_of,
 _COMPONENTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _FINEST_COMPONENTS = 48
 _OWN_LONG_RUNS = 2
-_OFTEN = 0.1  # of the first steps
+_LEAD = 2  # steps
+_FIRST_STEPS, _OFTEN = 5, 0.1
 
 # Components for each axis, passes, slack and threshold, from rough to fine.
 _FITS = (
@@ -57,7 +58,7 @@ def size_exact(system: YauSystem, number_format: Format, progress: Progress) -> 
     progress("Fitting a much finer Gaussian sum", None)
     finest = ExactDesign(system, F64, max(_FINEST_COMPONENTS, given or 0), error / 5)
     progress("Simulating the model", None)
-    runs, own = Runs(model), []
+    runs, own = Runs(model), list[Trial]()
     ends = np.array([(state.low, state.high) for state in model.states]).T
     for series in (*runs.short, *runs.long[:_OWN_LONG_RUNS]):
         trial = trial_of(
@@ -152,10 +153,16 @@ def _touch(trials: Sequence[Trial]) -> bool:
 
 
 def _inside(trials: Sequence[Trial]) -> list[Trial]:
-    """Each up to its first step at an edge."""
-    stops = (max(int(np.argmax([*_at_edge(trial), True])), 1) for trial in trials)
+    """Each until shortly before its first step at an edge, which a prediction reaches earlier."""
+    firsts = (np.flatnonzero(_at_edge(trial)) for trial in trials)
+    stops = (max(int(first[0]) - _LEAD, 1) if len(first) else None for first in firsts)
     return [
-        Trial(trial.series.rows(0, stop), trial.best[:stop], trial.status[:stop], trial.start_up)
+        Trial(
+            trial.series.rows(0, stop or len(trial.series)),
+            trial.best[:stop],
+            trial.status[:stop],
+            trial.start_up,
+        )
         for trial, stop in zip(trials, stops, strict=True)
     ]
 
@@ -165,7 +172,7 @@ def _edges_matter(design: DirectDesign, trials: Sequence[Trial]) -> bool:
 
     One that is stable, or starts at an edge, is meant to be there.
     """
-    early = [_at_edge(trial).mean() for trial in trials if trial.start_up]
+    early = [_at_edge(trial)[:_FIRST_STEPS].mean() for trial in trials if trial.start_up]
     if early and np.mean(early) > _OFTEN:
         return True
     rows = design.motion.schedule.rows

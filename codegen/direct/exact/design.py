@@ -20,6 +20,7 @@ from yaugen.codegen.numerics.formats import Array, Format
 TABLE_BYTES = 24 * 1024
 RESTART_ROUNDS = 40
 PEAK_ROUNDS = 40
+_MOST_INLINED = 6  # states, and sensors
 
 
 class ExactDesign(DirectDesign):
@@ -37,6 +38,9 @@ class ExactDesign(DirectDesign):
         # The table's limit, and a neighbouring component, count as reached within this share.
         self.tolerance = float(number_format.info.eps) ** 0.6
         self.table = self._table(prior)
+        # A small Kalman filter has so little left to do that it pays to inline it.
+        small = max(len(self.model.states), len(self.sensors)) <= _MOST_INLINED
+        self.quick = bool(self.table) and small and not self.mixture
         self.table_words = self._stored(self.table.words if self.table else np.zeros(0))
         self.term_words = self._stored(terms.words())
         self.prior_words = self._stored(prior.words())
@@ -82,7 +86,9 @@ class ExactDesign(DirectDesign):
         record = n + 2 + n * n if self.sensors else 0
         return [
             Member("place", "int32_t", tabled, "of the covariance in the Riccati table, or -1"),
-            Member("taken", "int32_t", tabled, "readings since the last prediction, in the table"),
+            Member(
+                "taken", "int32_t", tabled, "readings since the last prediction, or -1 likewise"
+            ),
             Member("count", "int32_t", () if most > 1 else (0,), "components in use"),
             Member("covariance", "real", (n * n,), "of every component, when out of the table"),
             Member("means", "real", (most * n,), "of the components"),
@@ -108,7 +114,8 @@ class ExactDesign(DirectDesign):
 
     def context(self) -> dict[str, Any]:
         rounds = {"restart_rounds": RESTART_ROUNDS, "peak_rounds": PEAK_ROUNDS}
-        return super().context() | rounds | {"terms": self.terms, "table": self.table}
+        parts = {"terms": self.terms, "table": self.table, "unrolled": self.quick}
+        return super().context() | rounds | parts
 
     def summary(self) -> str:
         text = "The Kalman filter"

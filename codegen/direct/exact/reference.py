@@ -24,7 +24,7 @@ class ExactFilter(DirectReference):
 
     def _start(self, covariance: Array, means: Array, log_weights: Array) -> None:
         self.covariance, self.means, self.log_weights = covariance, means, log_weights
-        self.place, self.taken, self._parts = OFF_TABLE, len(self.design.sensors), None
+        self.place, self.taken, self._parts = OFF_TABLE, OFF_TABLE, None
 
     def _load(self, words: Array) -> None:
         n = len(self.unit)
@@ -35,7 +35,7 @@ class ExactFilter(DirectReference):
     def start_from_prior(self) -> None:
         self._load(self.design.prior_words)
         if self.design.table and self.design.table.limit:
-            self._enter(0)
+            self._enter(0, len(self.design.sensors))
 
     def start_anywhere(self) -> None:
         self._load(self.design.anywhere_words)
@@ -62,15 +62,14 @@ class ExactFilter(DirectReference):
         met = (miss * miss <= 0.01 * wanted) & (np.abs(spreads - wanted) <= 0.2 * wanted)
         return 0 if (met | ~live).all() else Status.COARSE.value
 
-    def _enter(self, place: int) -> None:
+    def _enter(self, place: int, taken: int = 0) -> None:
         n = len(self.unit)
-        self.place = place
+        self.place, self.taken = place, taken
         self.covariance = self.design.table_words[place : place + n * n].reshape(n, n)
 
     def _riccati_predict(self, step: Array) -> None:
         design, table, n = self.design, self.design.table, len(self.unit)
-        whole, self.taken = self.taken == len(design.sensors), 0
-        if table and self.place != OFF_TABLE and whole:
+        if table and self.taken == len(design.sensors):
             following = self.place + n * n
             return self._enter(following if following < len(table.words) else table.limit)
         if table:
@@ -78,7 +77,7 @@ class ExactFilter(DirectReference):
             away = np.abs(self.covariance - design.table_words[-n * n :].reshape(n, n))
             if (away <= margins[:, None] * margins).all():
                 return self._enter(table.limit)
-        self.place = OFF_TABLE
+        self.place = self.taken = OFF_TABLE
         self.covariance = design.motion.move_covariance(step, self.covariance)
         self.work += 6 * n**3 + 20 * n * n
         return None
@@ -107,14 +106,16 @@ class ExactFilter(DirectReference):
             self._merge()
         self._parts = None
         self.books.steps += 1
-        self.work += 50 + motion.price + len(self.means) * (3 * n * n + 16 * n)
+        self.work += (
+            motion.price + len(self.means) * (2 * n * n + 10 * n) + (10 if design.quick else 50)
+        )
         return status | late
 
     def _record(self, sensor: int, slope: Array, used: int) -> tuple[Record, int]:
         """And the place in the table that accepting the reading leads to."""
         design, n = self.design, len(slope)
         expected = used == (1 << sensor) - 1 or not any(plan.earlier for plan in design.sensors)
-        if self.place == OFF_TABLE or self.taken != sensor or not expected:
+        if self.taken != sensor or not expected:
             self.work += 50 + 26 * n * n
             return riccati_update(design, self.covariance, slope), OFF_TABLE
         words = design.table_words[self.place + n * n :]
@@ -128,8 +129,12 @@ class ExactFilter(DirectReference):
         record, place = self._record(sensor, slope, used)
         surprise = line["target"] - dot(slope, self.means)
         misfit = surprise * surprise * record.inverse
-        means = self.matrices.settle(self.means + record.gain * surprise[:, None])
-        self.work += 60 + plan.program.price() + len(means) * 20 * n
+        means = self.means + record.gain * surprise[:, None]
+        if design.mixture or place == OFF_TABLE:  # the table's gains cannot carry a mean far
+            means = self.matrices.settle(means)
+        self.work += plan.program.price() + (
+            35 + 7 * n if design.quick else 80 + len(means) * 20 * n
+        )
         mismatch, log_weights, parts = misfit[0], self.log_weights, None
         if design.mixture:
             log_weights = log_weights - 0.5 * misfit
@@ -144,7 +149,8 @@ class ExactFilter(DirectReference):
         if abs(evidence) < 1e20:
             self.books.add_evidence(evidence)
         self.covariance, self.means, self.log_weights = record.covariance, means, log_weights
-        self.place, self.taken, self._parts = place, sensor + 1, parts
+        self.place, self._parts = place, parts
+        self.taken = OFF_TABLE if place == OFF_TABLE else sensor + 1
         return 0, disagrees
 
     def _spread(self, covariance: Array, means: Array, log_weights: Array) -> Parts:
@@ -167,8 +173,8 @@ class ExactFilter(DirectReference):
             parts = self._current_parts()
             mean, covariance = parts.moments(self.design)
             self.work += len(parts.weights) * (10 + 5 * n * n) + 12 * n * n
-        self.work += 40 * n + 5 * n * n
-        inside = ((mean >= self.low) & (mean <= self.high)).all()
+        self.work += 22 * n + 5 * n * n
+        inside = (np.abs(mean - 0.5 * (self.low + self.high)) <= 0.5 * (self.high - self.low)).all()
         return 0 if inside else Status.EDGE.value, self.result(mean, covariance)
 
     @like_c
