@@ -197,7 +197,7 @@ def compare(
         ),
     ] = None,
     runs: Annotated[int | None, typer.Option(min=1, help="Simulated runs. Default: 40.")] = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="In each run. Default: 200.")] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="In each. Default: 500.")] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     target: Annotated[
         str | None, typer.Option(help="The chip to measure on, or host. Default: cortex-m4f.")

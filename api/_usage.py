@@ -1,7 +1,7 @@
 """What a design takes on an emulated chip, for `auto`'s budgets and for `compare`."""
 
-from yaugen.codegen.auto.budgets import CannotMeasure, Meter, Usage
-from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.auto.budgets import DEFAULT_TARGET, CannotMeasure, Meter, Usage
+from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
@@ -9,7 +9,7 @@ from yaugen.codegen.progress import Progress
 from yaugen.codegen.rendering import render_sources
 from yaugen.codegen.series import Series
 from yaugen.firmware_sim.emulated import EmulatedFilter
-from yaugen.firmware_sim.targets import TARGETS
+from yaugen.firmware_sim.targets import target_named
 from yaugen.firmware_sim.toolchain import require_extra
 from yaugen.host.running import rows_of, take_row
 
@@ -19,9 +19,10 @@ _INSTRUCTIONS = 100_000_000  # after which a dear filter has shown enough
 
 
 def check_target(model: Model) -> None:
-    if (name := model.options.target) is not None and name not in TARGETS:
-        hint = did_you_mean(name, TARGETS)
-        raise model.error("filter.target", f"there is no emulated chip '{name}'. {hint}")
+    try:
+        target_named(model.options.target or DEFAULT_TARGET)
+    except YaugenError as error:
+        raise model.error("filter.target", str(error)) from None
 
 
 def usage_on(design: Design, target: str, series: Series | None, progress: Progress) -> Usage:

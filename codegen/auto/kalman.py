@@ -42,7 +42,7 @@ class Kalman:
 
     def __init__(self, model: Model) -> None:
         runs = simulate(model, min(model.options.horizon, _MOST_STEPS), seed=104, runs=_RUNS)
-        exact = GaussianDesign("ekf", model, F64, Sizes(substeps=_SUBSTEPS))
+        self.exact = exact = GaussianDesign("ekf", model, F64, Sizes(substeps=_SUBSTEPS))
         self.trial: Trial = trial_of(runs[0], steps_of(exact, exact.reference(), runs[0]), False)
         low, high = np.array([(state.low, state.high) for state in model.states]).T
         truth, std = np.array([run.truth for run in runs]), self.trial.best["std"]

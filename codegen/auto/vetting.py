@@ -12,13 +12,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from yaugen.codegen.grid import method as grid
-from yaugen.codegen.grid.design import GridDesign
-from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.auto.finest import finest_design
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.numerics.formats import F64, Array
-from yaugen.codegen.particle.design import ParticleDesign, Sizes
+from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.particle.judging import Judge
 from yaugen.codegen.progress import silent
 from yaugen.codegen.trials import Runs, Score, Trial, measure, steps_of
@@ -58,20 +55,13 @@ class Examiner:
 def shape_doubt(model: Model, judge: Judge) -> str | None:
     """Whether the true posterior is other than Gaussian, which right moments do not rule out."""
     limit = max(3 * model.options.accuracy, _LEAST_SHAPE_LIMIT)
-    misses = np.array(list(_quantile_misses(_free_form(model, judge), judge.trials)))
+    finest = finest_design(model, _SHAPE_PARTICLES, silent)
+    misses = np.array(list(_quantile_misses(finest, judge.trials)))
     rms = np.sqrt(np.mean(misses**2, axis=0))
     if rms.max() <= limit:
         return None
     name = model.states[int(rms.argmax())].name
     return f"assumes a Gaussian, and the quantiles of {name} are {rms.max():.2g} stds from one"
-
-
-def _free_form(model: Model, judge: Judge) -> Design:
-    if grid.obstacle(model) is None:
-        pilot = build_yardstick(model, silent).pilot
-        return GridDesign(model, F64, pilot.sized({1: 3.0, 2: 2.0}.get(len(pilot.base.axes), 1.4)))
-    substeps, order = judge.integration
-    return ParticleDesign(model, F64, Sizes(_SHAPE_PARTICLES, substeps=substeps, order=order))
 
 
 def _quantile_misses(design: Design, trials: Sequence[Trial]) -> Iterator[Array]:

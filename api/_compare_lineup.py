@@ -1,0 +1,92 @@
+"""The filters that `compare` runs: those asked for, and the best reference that there is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from yaugen._commands import settings_of
+from yaugen._usage import meter
+from yaugen.codegen.auto.finest import finest_design
+from yaugen.codegen.auto.kalman import Kalman, is_linear_gaussian
+from yaugen.codegen.direct import method as direct
+from yaugen.codegen.direct.system import yau_system
+from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.grid import method as grid
+from yaugen.codegen.interface import Design
+from yaugen.codegen.methods import AUTO, METHODS, design_filter, method_named
+from yaugen.codegen.model.loading import with_options
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import F64
+from yaugen.codegen.progress import Progress
+from yaugen.codegen.rendering import render_sources
+from yaugen.host.compare import ensemble, multilevel
+from yaugen.host.compare.tracks import Generated, Runner
+
+_BASELINES = {"enkf": ensemble.obstacle, "mlpf": multilevel.obstacle}
+_REFERENCE_PARTICLES = 50_000
+_REFERENCE_COMPONENTS = 48
+
+
+@dataclass(frozen=True)
+class Entrant:
+    runner: Runner
+    summary: str
+    notes: tuple[str, ...] = ()
+    estimated_instructions: float | None = None
+
+
+def wishes_of(model: Model, asked: Sequence[str]) -> dict[str, Model]:
+    """The model with the options of each `NAME:KEY=VALUE:...`. By default, every method."""
+    wishes, known = {}, [*METHODS, *_BASELINES]
+    for wish in asked or [name for name in METHODS if name != AUTO]:
+        name, *settings = wish.split(":")
+        if name not in known:
+            raise YaugenError(f"There is no method '{name}'. {did_you_mean(name, known)}")
+        wishes[wish] = with_options(model, **settings_of(settings, "--method") | {"method": name})
+    return wishes
+
+
+def obstacle(model: Model) -> str | None:
+    name = model.options.method
+    if name == AUTO:
+        return None
+    return _BASELINES[name](model) if name in _BASELINES else method_named(name).obstacle(model)
+
+
+def entrant_of(model: Model, compiled: bool, progress: Progress) -> Entrant:
+    options = model.options
+    if options.method == "enkf":
+        members = ensemble.EnsembleKalman(model, options.particles or ensemble.MEMBERS)
+        return Entrant(members, members.summary())
+    if options.method == "mlpf":
+        sizes = options.particles or multilevel.PARTICLES, options.substeps or multilevel.SUBSTEPS
+        levels = multilevel.Multilevel(model, multilevel.counts_for(*sizes))
+        return Entrant(levels, levels.summary())
+    design, choice = design_filter(model, progress, meter(progress))
+    notes: tuple[str, ...] = (choice.reason,) if choice.reason else ()
+    notes += (f"In sizing: {' '.join(choice.notes)}",) if choice.notes else ()
+    return Entrant(_generated(design, compiled), design.summary(), notes, choice.score.instructions)
+
+
+def reference_of(model: Model, compiled: bool, progress: Progress) -> Entrant:
+    """A fine grid; failing that an exact filter; failing that, very many particles."""
+    design, notes = _exact_design(model) if grid.obstacle(model) else None, tuple[str, ...]()
+    if design is None:
+        design = finest_design(model, _REFERENCE_PARTICLES, progress)
+    if design.method == "particle":
+        notes = ("Its own sampling error is part of every deviation.",)
+    return Entrant(_generated(design, compiled), f"{design.summary()}, in f64", notes)
+
+
+def _exact_design(model: Model) -> Design | None:
+    if is_linear_gaussian(model) and not (kalman := Kalman(model)).ranges_matter:
+        return kalman.exact
+    if direct.obstacle(model) is None and direct.is_exact(yau_system(model)):
+        sizes = {"components": _REFERENCE_COMPONENTS, "gauge_error": model.options.accuracy / 20}
+        return direct.build(model, F64, sizes)
+    return None
+
+
+def _generated(design: Design, compiled: bool) -> Generated:
+    return Generated(design, render_sources(design) if compiled else None)
