@@ -79,8 +79,10 @@ class Installed:
     def compile(self, source: Path, output: Path) -> None:
         # Without a C library, gcc has <stdint.h> only when it is told to be freestanding.
         bare = [] if self._library("-print-file-name=libc.a", source.parent) else ["-ffreestanding"]
-        files = ["-c", str(source), "-o", str(output)]
-        run_compiler([*self._command, *bare, *_SECTIONS, *files], source.parent)
+        options = [*bare, *_SECTIONS, "-fno-exceptions"]  # or C++ would link its unwinder
+        run_compiler(
+            [*self._command, *options, "-c", str(source), "-o", str(output)], source.parent
+        )
 
     def link(self, objects: list[Path], script: Path, roots: list[str], output: Path) -> None:
         folder = script.parent
@@ -116,7 +118,9 @@ def _aimed_at(target: Target, command: Sequence[str]) -> list[str]:
             f"so not for {target.name}. That takes a compiler such as {target.family.gcc}."
         )
     if not commands.names_a_chip(flags):
-        added += target.flags
+        # With two values for one flag, gcc would compile for one and link the other's library.
+        given = {word.partition("=")[0] for word in flags}
+        added += [word for word in target.flags if word.partition("=")[0] not in given]
     aimed = [*program, *added, *flags]
     if (actual := commands.target_of(aimed)) and actual is not target:
         raise YaugenError(
