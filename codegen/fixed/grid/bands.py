@@ -1,0 +1,51 @@
+"""The propagator of a fixed grid, rounded to integer shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from yaugen.codegen.grid import kolmogorov
+from yaugen.codegen.numerics.formats import Array
+
+_MOST_ERROR = 2e-3  # of a step's variance, that 16-bit shares may make at a typical node
+
+
+@dataclass(frozen=True)
+class Band:
+    """Node i sends `shares[row, i, k]` to node `start[i] + k`, which is always on the grid."""
+
+    start: Array
+    shares: Array
+
+    @property
+    def long(self) -> bool:
+        """Whether the shares are in Q30, and not in Q16."""
+        return bool(self.shares.dtype == np.int32)
+
+    @property
+    def ordered(self) -> bool:
+        return bool((np.diff(self.start.astype(int)) >= 0).all())
+
+
+def rounded_band(band: kolmogorov.Band) -> Band:
+    count, old_taps = band.weights.shape[1:]
+    taps = min(old_taps, count)
+    start = np.clip(band.start, 0, count - taps)
+    source = (start - band.start)[:, None] + np.arange(taps)
+    inside = (source >= 0) & (source < old_taps)
+    weights = inside * band.weights[:, np.arange(count)[:, None], source.clip(0, old_taps - 1)]
+
+    short = np.minimum(_shares(weights, 16), 2**16 - 1)
+    squares = (np.arange(taps) - (weights @ np.arange(taps))[..., None]) ** 2
+    variance = (weights * squares).sum(axis=-1)
+    error = np.abs((short / 2**16 * squares).sum(axis=-1) - variance)
+    suffices = np.mean(error <= _MOST_ERROR * variance) >= 0.75
+    shares = short.astype(np.uint16) if suffices else _shares(weights, 30).astype(np.int32)
+    return Band(start.astype(np.min_scalar_type(count)), shares)
+
+
+def _shares(weights: Array, bits: int) -> Array:
+    """The largest of each row takes up the rounding, so that the row sums to exactly 1."""
+    shares = np.rint(weights * 2**bits).astype(np.int64)
+    largest = np.arange(shares.shape[-1]) == shares.argmax(axis=-1)[..., None]
+    return np.asarray(shares + largest * (2**bits - shares.sum(axis=-1, keepdims=True)))

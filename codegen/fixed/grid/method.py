@@ -1,0 +1,46 @@
+"""The `grid` method in the format `fixed`, as `yaugen.codegen.methods` sees it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from yaugen.codegen.fixed.grid.design import FixedGridDesign
+from yaugen.codegen.grid import method as real
+from yaugen.codegen.grid.design import check_fits
+from yaugen.codegen.grid.method import obstacle
+from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.search import Search
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.interface import Design
+from yaugen.codegen.methods import Choice
+from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import F64, Format
+from yaugen.codegen.progress import Progress
+from yaugen.codegen.trials import measure
+
+__all__ = ["build", "choose", "obstacle"]
+
+
+class _IntegerSearch(Search):
+    def design(self, sizes: Sizes) -> Design:
+        return FixedGridDesign(self.model, sizes)
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    """Searches in floating point, which is quicker, and again in integers if they do worse."""
+    roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
+    check_fits(model, F64, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
+    yardstick = build_yardstick(model, progress)
+    search = Search(model, F64, yardstick, progress)
+    found = search.best()
+    progress("Confirming the sizes in integers", None)
+    sizes, score = found.sizes, measure(FixedGridDesign(model, found.sizes), yardstick.trials)
+    if found.passes and score.worst > search.target:
+        again = _IntegerSearch(model, F64, yardstick, progress).best()
+        if again.score.worst < score.worst:
+            sizes, score = again.sizes, again.score
+    return Choice("grid", asdict(sizes), score)
+
+
+def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> FixedGridDesign:
+    return FixedGridDesign(model, real.sizes_from(sizes))

@@ -1,0 +1,73 @@
+"""Keeps only the box of nodes that carry mass, and renormalises by shifts."""
+
+import numpy as np
+
+from yaugen.codegen.fixed.grid import limits
+from yaugen.codegen.fixed.grid.reference.linear import unmix
+from yaugen.codegen.fixed.grid.reference.storage import Grid
+from yaugen.codegen.numerics.formats import Array
+
+Box = list[tuple[int, int]]
+"""Start and count on each axis. On a ring it may run past the end."""
+
+
+def cut_for(g: Grid, bits: int) -> int:
+    """The floor, for a total that is `bits` long."""
+    return 1 << max(bits - int(g.mass.size).bit_length() - g.design.cut_bits, 0)
+
+
+def support(g: Grid, mass: Array, cut: int) -> Box:
+    """The nodes above the floor, and one more each way so that slow spread can build up."""
+    above, box = mass >= cut, []
+    for a in range(g.rank):
+        count = g.count(a)
+        reached = np.flatnonzero(g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above)
+        if g.is_ring(a):
+            steps = np.diff(reached, append=reached[0] + count)
+            widest = int(steps.argmax())
+            kept = count - int(steps[widest]) + 3
+            after_gap = int(reached[(widest + 1) % len(reached)])
+            box.append(((after_gap - 1) % count, kept) if kept < count else (0, count))
+        else:
+            start = max(int(reached[0]) - 1, 0)
+            box.append((start, min(int(reached[-1]) + 2, count) - start))
+    return box
+
+
+def crop(g: Grid, box: Box, shift: int, flush: int) -> None:
+    """Keeps the masses in the box that are above `flush`, times 2^shift."""
+    planes = g.planes
+    for a, (start, count) in enumerate(box):
+        planes = planes.take(np.arange(start, start + count), 1 + a, mode="wrap")
+        g.first[a] += start
+        if g.design.axes[a].state.periodic:
+            g.first[a] %= g.cells[a]
+    planes[0] *= planes[0] > flush
+    planes[0] = planes[0] << shift if shift > 0 else planes[0] >> -shift
+    if len(planes) > 1:
+        planes[1:] *= planes[0] > 0
+    g.planes, g.total, g.settled = planes, int(planes[0].sum()), True
+    g.work += 12 * planes.size
+
+
+def total_bits(g: Grid) -> int:
+    """The length of the positive mass. Should rounding have left none, one node gets some."""
+    total = int(np.maximum(g.mass, 0).sum())
+    if not total:
+        g.mass.flat[g.mass.size // 2] = 1
+    return max(total, 1).bit_length()
+
+
+def settle(g: Grid) -> None:
+    """Drops negative mass and far tails, and brings the total back to its usual size."""
+    unmix(g)
+    bits = total_bits(g)
+    cut = cut_for(g, bits)
+    crop(g, support(g, g.mass, cut), g.design.mass_bits - bits, cut >> limits.FLUSH_BITS)
+
+
+def rescale(g: Grid) -> int:
+    """The same, but cuts nothing off. Returns the shift."""
+    shift = g.design.mass_bits - total_bits(g)
+    crop(g, [(0, count) for count in g.mass.shape], shift, 0)
+    return shift

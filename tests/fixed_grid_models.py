@@ -1,0 +1,65 @@
+"""Integer grid filters of fixed size, for every kind of model."""
+
+from functools import cache
+
+from grid_models import (
+    CORRELATED,
+    FOUR_AXES,
+    JOINT_PRIOR,
+    LAYERED,
+    PHASE,
+    TANK,
+    example,
+    gaussian,
+    grid,
+    one_state,
+    reads,
+)
+
+from yaugen.codegen.fixed.grid.design import FixedGridDesign
+from yaugen.codegen.numerics.formats import F64
+
+FIXED = {"window": False}
+DETAIL = {"detail_cells": ((0, 64, 256, 16) * 4,), "patience": 3}
+NO_SENSORS = one_state('next = "0.5*x + 1"', 0.3, -4, 6, gaussian(0, 0.5))
+SLOW = one_state('next = "x"', 0.002, -4, 4, gaussian(0, 1), reads("x", "4 + 0.1*x"))
+SHARP = one_state('next = "x"', 5, -5000, 5000, '"uniform"', reads("x", 0.01))
+HEAVY_TAILS = one_state(
+    'next = "x"', 0.5, -1e4, 1e4, '"uniform"', 'log_likelihood = "log(10) - 20*abs(y - x)"'
+)
+
+# Between them, these reach every branch of the templates.
+KINDS = {
+    "fixed": (example("cubic_sensor"), 60, FIXED | {"reach": (1,)}),
+    "fixed 2d": (example("cubic_sensor_2d"), 16, FIXED),
+    "fixed general sensor": (example("uwb"), 20, FIXED),
+    "fixed joint prior": (JOINT_PRIOR, 300, FIXED),
+    "fixed no sensors": (NO_SENSORS, 40, FIXED),
+    "fixed slow noise": (SLOW, 40, FIXED),
+    "no sensors": (NO_SENSORS, 30, {}),
+    "sharp": (SHARP, 100, {}),
+    "sharp general sensor": (HEAVY_TAILS, 200, {}),
+    "map": (example("growth"), 70, DETAIL),
+    "table": (example("terrain"), 130, DETAIL),
+    "linear": (example("battery"), 40, {}),
+    "layered": (LAYERED, 40, {"substeps": 2}),
+    "leapfrog": (example("pendulum"), 25, {"order": 2, "taps": 6}),
+    "scatter 2d": (example("pendulum"), 23, {}),
+    "correlated": (CORRELATED, 24, {"axes": ("a", "b")}),
+    "varying noise": (TANK, 50, {"substeps": 2}),
+    "periodic": (PHASE, 30, {}),
+    "joint prior": (JOINT_PRIOR, 100, {}),
+    "four axes": (FOUR_AXES, 12, {"axes": ("x", "y", "vx", "vy"), "floor": 1e-4}),
+}
+
+
+@cache
+def integer_grid(text, nodes, **sizes):
+    """Its `plan` is the same filter in f64."""
+    real = grid(text, nodes, F64, **sizes)
+    return FixedGridDesign(real.model, real.sizes)
+
+
+def design_of(kind):
+    text, nodes, sizes = KINDS[kind]
+    return integer_grid(text, nodes, **sizes)
