@@ -69,7 +69,9 @@ def soak(
             "and a seed and fault_every that are not negative."
         )
     template = environment().from_string(Path(__file__).with_suffix(".c.j2").read_text())
-    driver = template.render(name=design.model.name, model=design.model, format=design.format)
+    driver = template.render(
+        name=design.model.name, model=design.model, format=design.format, design=design
+    )
     with tempfile.TemporaryDirectory(prefix="yaugen-") as folder:
         program, log = Path(folder, "soak"), Path(folder, "rows")
         progress("Compiling with the sanitizers", None)

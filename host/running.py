@@ -75,5 +75,6 @@ def in_format(design: Design, values: Array, shape: tuple[int, ...], what: str) 
 def check_shape(design: Design, values: Array, shape: tuple[int, ...], what: str) -> None:
     if np.shape(values) != shape:
         raise YaugenError(
-            f"The {what} have the shape {np.shape(values)}, but '{design.model.name}' needs {shape}."
+            f"The {what} have the shape {np.shape(values)}, "
+            f"but '{design.model.name}' needs {shape}."
         )

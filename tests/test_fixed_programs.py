@@ -176,6 +176,16 @@ def test_a_slow_trend_in_time_costs_the_state_no_precision():
     assert np.abs(found - exact).max() < 3e-7
 
 
+def test_a_wide_output_keeps_its_relative_precision():
+    known = variables(x=(-1, 1), y=(1, 2), z=(1, 2))
+    wanted = {"small": call("exp", 200 * X) / Y, "quarter": 0.25 * (Y / Z)}
+    words = draw(known)
+    found = lower({n: Output(e, wide=True) for n, e in wanted.items()}, known)(words)
+    for name, expr in wanted.items():
+        exact = evaluate(expr, {n: known[n].scale.value(w) for n, w in words.items()})
+        np.testing.assert_allclose(np.ldexp(1.0 * found[name][0], found[name][1]), exact, rtol=1e-6)
+
+
 def test_poles_and_bad_arguments_saturate():
     known = variables(x=(-1, 1), y=(-1, 1))
     wanted = {"ratio": Y / X, "log": call("log", X * Y), "root": call("sqrt", X * Y)}

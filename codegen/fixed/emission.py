@@ -30,6 +30,7 @@ class Value:
     position: int
     exponent: int | None
     bound: int = LIMIT
+    source: int | None = None  # the wide number that it was rounded from
 
 
 def _exponent(size: float) -> int:
@@ -62,7 +63,7 @@ class Emitter:
         if value.exponent is None and not is_wide(node):
             exponent = _exponent(node.useful.size)
             narrowed = self.emit("word_of", value.position, self.constant(exponent))
-            self._values[node] = Value(narrowed, exponent)
+            self._values[node] = Value(narrowed, exponent, source=value.position)
         else:
             self._values[node] = value
 
@@ -74,18 +75,18 @@ class Emitter:
         if node.kind == "sum" and (direct := self._word_sum(node, exponent)):
             return direct.position
         if value.exponent is None or abs(exponent - value.exponent) > 29:
-            return self.emit("word_of", self._wide(node), self.constant(exponent))
+            return self.emit("word_of", self.wide(node), self.constant(exponent))
         up, down = max(value.exponent - exponent, 0), max(exponent - value.exponent, 0)
         return self.emit("sum", value.position, data=(0, (2**up,), down))
 
-    def _wide(self, node: Node) -> int:
+    def wide(self, node: Node) -> int:
         value = self._values[node]
         if node.kind == "sum" and not node.args:
             return self.constant(wide_constant(node.data[0]))
         if value.exponent is None:
             return value.position
-        if (operation := self.operations[value.position]).kind == "word_of":
-            return operation.args[0]
+        if value.source is not None:
+            return value.source
         return self.emit("wide", value.position, self.constant(value.exponent))
 
     def _operation(self, node: Node) -> Value:
@@ -99,7 +100,7 @@ class Emitter:
         if kind in ("curve", "polyline"):
             return self._table(node)
         if kind == "angle":
-            found = self.emit("wide_angle", *map(self._wide, node.args))
+            found = self.emit("wide_angle", *map(self.wide, node.args))
             return Value(found, -int(math.log2(PERIOD)), PERIOD // 2)
         if kind == "sign":
             return Value(self.emit("sign" if words else "wide_sign", args[0].position), 0, 1)
@@ -168,7 +169,7 @@ class Emitter:
         return Value(self.emit("sum", *positions, data=data), exponent)
 
     def _in_wides(self, node: Node) -> int:
-        args = [self._wide(arg) for arg in node.args]
+        args = [self.wide(arg) for arg in node.args]
         if node.kind == "square":
             return self.emit("wide_mul", args[0], args[0])
         if node.kind != "sum":

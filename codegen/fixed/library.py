@@ -20,7 +20,7 @@ _FILES = ("arithmetic", "curves", "wide")
 _STATUS_MEANINGS = {
     Status.BAD_READING: "a reading was invalid or had saturated, and was skipped",
     Status.BAD_INPUT: "an input was invalid (last one held) or out of range (saturated)",
-    Status.PAST_HORIZON: "a formula needs t, which has stopped at 2^30 steps",
+    Status.PAST_HORIZON: "time has run past the off-line tables, or past 2^30 steps",
 }
 _C_NAMES = {"wide": "widen", "wide_type": "wide"}
 

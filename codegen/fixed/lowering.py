@@ -30,6 +30,11 @@ def lower(outputs: Mapping[str, Output | Expr], variables: Mapping[str, Variable
     scales, demands = {}, {}
     for name, output in wanted.items():
         line = graph.translate(output.expr, lambda symbol: _load(graph, symbol, variables[symbol]))
+        if output.wide:
+            node = graph.node(line)
+            tolerance = output.tolerance or _PRECISION * node.interval.least
+            scales[name], demands[name] = Scale(1.0), Demand(node, node.interval, tolerance)
+            continue
         seen = math.inf if output.scale else _sampled_size(output.expr, variables)
         scale = output.scale or _own_scale(output, min(line.interval.size, _LOOSEST * seen))
         node = graph.node((line - scale.offset) * (1 / scale.unit))
@@ -45,6 +50,9 @@ def lower(outputs: Mapping[str, Output | Expr], variables: Mapping[str, Variable
         emitter.add(node)
     results, bounds = {}, {}
     for name, demand in demands.items():
+        if wanted[name].wide:
+            results[name] = emitter.wide(demand.node)
+            continue
         # Rounding may pass the interval a little. The clamp makes the bounds a promise.
         slack = 4 * demand.tolerance
         ends = math.floor(demand.useful.low - slack), math.ceil(demand.useful.high + slack)

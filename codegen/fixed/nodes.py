@@ -211,7 +211,8 @@ class Graph:
     def _log(self, u: Line) -> Line:
         if u.offset >= 0 and u.terms and all(n.kind == "exp" and c > 0 for n, c in u.terms.items()):
             logs = [Line(math.log(c), {node.args[0]: 1.0}) for node, c in u.terms.items()]
-            return reduce(self._log_of_sum, logs + [Line(math.log(u.offset))] if u.offset else logs)
+            logs += [Line(math.log(u.offset))] if u.offset else []
+            return reduce(self._log_of_sum, logs)
         factor, rest = _factored(u)
         return self.apply("log", rest * math.copysign(1, factor)) + math.log(abs(factor))
 

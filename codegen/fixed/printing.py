@@ -45,20 +45,20 @@ class Printer:
             shared = uses[position] > 1 or position in hoisted or len(text) > _LONGEST_INLINE
             if op.args and (position in names or shared or op.kind == "short_sum"):
                 local = names.get(position, f"v{len(lines)}")
-                lines.append(Statement(self._type(op.kind), local, text, op.level))
+                lines.append(Statement(self._type(op), local, text, op.level))
                 text = local
             printed.append(text)
         for name, position in program.outputs.items():
             if printed[position] != name:
-                level = operations[position].level
-                lines.append(Statement("int32_t", name, printed[position], level))
+                op = operations[position]
+                lines.append(Statement(self._type(op), name, printed[position], op.level))
         return lines
 
-    def _type(self, kind: str) -> str:
-        if kind in _PHASES:
+    def _type(self, op: Operation) -> str:
+        if op.kind in _PHASES:
             return "uint32_t"
-        is_wide = kind.startswith("wide") and kind not in _WORDS_FROM_WIDES
-        return self.function("wide_type") if is_wide else "int32_t"
+        is_wide = op.kind.startswith("wide") and op.kind not in _WORDS_FROM_WIDES
+        return self.function("wide_type") if is_wide or isinstance(op.data, Wide) else "int32_t"
 
     def _text(self, op: Operation, args: list[str], program: Program) -> str:
         if op.kind == "constant":

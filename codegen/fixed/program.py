@@ -66,6 +66,7 @@ class Output:
     low: int = -LIMIT
     high: int = LIMIT
     tolerance: float | None = None  # in words; by default 2^-22 of the largest
+    wide: bool = False  # gives a Wide in the expression's own units, as is `tolerance` then
 
 
 @dataclass(frozen=True)

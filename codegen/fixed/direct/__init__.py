@@ -1,0 +1,1 @@
+"""The direct method in integers: the Kalman filter of a linear model."""
