@@ -23,6 +23,7 @@ from classical_models import (
 from scipy import stats
 
 from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
@@ -102,6 +103,18 @@ range = [0, 30]\nprior = { mean = 5, std = 0 }"""
     engine.predict(NONE)
     exact = stats.lognorm(0.125**0.5, scale=5 * np.exp(-0.5625))
     assert stats.kstest(engine.state()["particle"][:, 0], exact.cdf).statistic < 0.01
+
+
+def test_one_substep_is_second_order_on_a_bent_drift():
+    """From x = 1 under dx = -x^3 dt + dW the mean is 1 - t + O(t^3): in t^2, the terms of the
+    drift and of the noise cancel."""
+    text = """name = "c"\ndt = 0.04\n[states.x]\ndrift = "-x^3"\nnoise = 1
+range = [-9, 9]\nprior = { mean = 1, std = 0 }"""
+    plan = build("particle", text, particles=2, order=2).motion
+    shocks, weights = np.polynomial.hermite_e.hermegauss(9)
+    symbols = {"x": np.float64(1), "@shock0": shocks, "@substep": np.float64(0)}
+    change = np.average(Executable(plan.program)(symbols)["change0"], weights=weights)
+    assert change == pytest.approx(-0.04, abs=0.2 * 0.04**2)
 
 
 def test_a_reading_that_every_particle_misses_leaves_weight():

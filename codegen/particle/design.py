@@ -14,7 +14,6 @@ from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.gaussian.axes import check_fits, unit_of
 from yaugen.codegen.gaussian.programs import Lowerer, mentions, mix_symbol, price
 from yaugen.codegen.gaussian.structure import known_states
-from yaugen.codegen.gaussian.transition import transition
 from yaugen.codegen.interface import Design, Engine, Member
 from yaugen.codegen.model.priors import draw_prior
 from yaugen.codegen.model.types import Model, State
@@ -59,7 +58,7 @@ class ParticleDesign(Design):
         check_fits(model, number_format)
         self.model, self.format, self.sizes = model, number_format, sizes
         lowerer = Lowerer(model, number_format, plans.variables(model), state_level=1)
-        self.motion = plans.plan_motion(lowerer, transition(model, sizes.substeps, sizes.order))
+        self.motion = plans.plan_motion(lowerer, sizes.substeps, sizes.order)
         self.sensors = [plans.plan_sensor(lowerer, k) for k in range(len(model.sensors))]
         self.timing, self._programs = lowerer.timing(), lowerer.programs
         known = known_states(model)

@@ -1,6 +1,7 @@
 """The motion and the sensors as programs for one particle."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,8 @@ from yaugen.codegen.expressions.graph import (
 )
 from yaugen.codegen.expressions.lowering import Program, Variable
 from yaugen.codegen.gaussian.programs import SUBSTEP, Lowerer, mix_symbol
-from yaugen.codegen.gaussian.structure import names_of, sees_states
-from yaugen.codegen.gaussian.transition import Transition, factored
+from yaugen.codegen.gaussian.structure import names_of, sees_states, within_ranges
+from yaugen.codegen.gaussian.transition import Transition, factored, transition
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
@@ -53,21 +54,31 @@ class SensorPlan:
         return self.program.operations[self.program.outputs["ideal"]].level > 0
 
 
-def plan_motion(lowerer: Lowerer, step: Transition) -> MotionPlan:
-    factor, names = factored(step.covariance), names_of(lowerer.model)
+def plan_motion(lowerer: Lowerer, substeps: int, order: int) -> MotionPlan:
+    model, names = lowerer.model, names_of(lowerer.model)
+    step = transition(model, substeps, order)
+    factor = factored(step.covariance)
     root = (np.tril(factor, -1) + np.eye(len(names))) * np.sqrt(np.diag(factor))
     shocks = [symbol(shock_symbol(i)) for i in range(len(names))]
-    middle = {SUBSTEP: symbol(SUBSTEP) + 0.5}
     kicks = [
-        substitute(scale, middle) * combine(zip(row, shocks, strict=True))
+        scale * combine(zip(row, shocks, strict=True))
         for scale, row in zip(step.scales, root, strict=True)
     ]
-    changes = list(step.change)
+
+    def after(moves: Sequence[Expr], substep: Expr, exprs: Iterable[Expr]) -> list[Expr]:
+        point = {name: symbol(name) + move for name, move in zip(names, moves, strict=True)}
+        return [substitute(expr, point | {SUBSTEP: substep}) for expr in exprs]
+
     if step.gradual:
-        # Half the kick comes before the drift acts, which is as good as all of it halfway.
-        early = {name: symbol(name) + 0.5 * kick for name, kick in zip(names, kicks, strict=True)}
-        changes = [substitute(change, early) for change in changes]
-    changes = [change + kick for change, kick in zip(changes, kicks, strict=True)]
+        # The kick comes halfway through the drift (Strang splitting), which is second order.
+        half, now = transition(model, 2 * substeps, order).change, symbol(SUBSTEP)
+        first = after([ZERO] * len(names), 2 * now, half)
+        kicks = after(first, now + 0.5, (within_ranges(model, k, names) for k in kicks))
+        before = [move + kick for move, kick in zip(first, kicks, strict=True)]
+        rest = after(before, 2 * now + 1, half)
+    else:
+        before, rest = kicks, list(step.change)
+    changes = [a + b for a, b in zip(rest, before, strict=True)]
     moving = tuple(i for i, c in enumerate(changes) if c is not ZERO or not step.carried[i])
     program = lowerer.lower({f"change{i}": changes[i] for i in moving})
     drawn = tuple(i for i in range(len(names)) if program.uses(shock_symbol(i)))
