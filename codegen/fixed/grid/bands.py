@@ -12,9 +12,12 @@ _MOST_ERROR = 2e-3  # of a step's variance, that 16-bit shares may make at a typ
 
 @dataclass(frozen=True)
 class Band:
-    """Node i sends `shares[row, i, k]` to node `start[i] + k`, which is always on the grid."""
+    """Node i sends `shares[row, i, k]` to node `start[i] + k`, which is always on the grid.
 
-    start: Array
+    With no `start`, it sends two shares to its neighbours and keeps the rest.
+    """
+
+    start: Array | None
     shares: Array
 
     @property
@@ -22,15 +25,12 @@ class Band:
         """Whether the shares are in Q30, and not in Q16."""
         return bool(self.shares.dtype == np.int32)
 
-    @property
-    def ordered(self) -> bool:
-        return bool((np.diff(self.start.astype(int)) >= 0).all())
-
 
 def rounded_band(band: kolmogorov.Band) -> Band:
     count, old_taps = band.weights.shape[1:]
-    taps = min(old_taps, count)
-    start = np.clip(band.start, 0, count - taps)
+    to_neighbours = band.regular and old_taps == 3
+    taps = 3 if to_neighbours else min(old_taps, count)
+    start = band.start if to_neighbours else np.clip(band.start, 0, count - taps)
     source = (start - band.start)[:, None] + np.arange(taps)
     inside = (source >= 0) & (source < old_taps)
     weights = inside * band.weights[:, np.arange(count)[:, None], source.clip(0, old_taps - 1)]
@@ -41,6 +41,8 @@ def rounded_band(band: kolmogorov.Band) -> Band:
     error = np.abs((short / 2**16 * squares).sum(axis=-1) - variance)
     suffices = np.mean(error <= _MOST_ERROR * variance) >= 0.75
     shares = short.astype(np.uint16) if suffices else _shares(weights, 30).astype(np.int32)
+    if to_neighbours:
+        return Band(None, shares[..., ::2])
     return Band(start.astype(np.min_scalar_type(count)), shares)
 
 

@@ -25,9 +25,13 @@ class Axis:
     span: int
 
     @property
-    def words(self) -> int:
-        """For each unit of position, in Q30."""
-        return round(self.span * limits.UNIT / self.whole)
+    def words(self) -> tuple[int, int]:
+        """For each position, in Q16; then 16 more bits."""
+        return divmod((self.span << 32) // self.whole, 2**16)
+
+    def in_words(self, positions: int) -> int:
+        high, low = self.words
+        return (positions * high >> 16) + (positions * low >> 32)
 
     @property
     def scale(self) -> Scale:

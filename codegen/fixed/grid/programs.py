@@ -91,7 +91,7 @@ class Compiler:
         return Output(expr, Scale(2.0**exponent), -limit, limit)
 
     def moves(self, program: RealProgram, axis: int | None = None) -> Program:
-        """move, blur and noise are fractions of a range. The name ends in the axis, if none is given."""
+        """move, blur and noise are fractions of a range. With no `axis`, each name ends in one."""
         outputs = {}
         for name, expr in self.formulas(program).items():
             if not name.startswith("move"):

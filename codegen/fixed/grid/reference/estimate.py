@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from yaugen.codegen.fixed.arithmetic import clamp, mul, mul16, root, rough_root
+from yaugen.codegen.fixed.arithmetic import clamp, mul, mul16, root, rough_reciprocal, rough_root
 from yaugen.codegen.fixed.functions import angle, cosine, sine
 from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.reference.edges import last_cell
@@ -32,13 +32,9 @@ def _piled_at_edge(g: Grid, a: int, marginal: Array) -> bool:
 
 def _estimate_axis(g: Grid, a: int) -> tuple[int, int, int, Array, int]:
     """The status, mean and std; then each node's deviation, and the std as 128 times such a one."""
-    axis, bits, marginal, distances = (
-        g.design.axes[a],
-        g.design.mass_bits,
-        g.marginal(a),
-        g.distances(a),
-    )
-    gain, extent = 2**30 // ((g.total >> (bits - 16)) + 1), int(distances[-1])
+    axis, marginal, distances = g.design.axes[a], g.marginal(a), g.distances(a)
+    shift, extent = 31 - g.total.bit_length(), int(distances[-1])
+    gain = rough_reciprocal(g.total << (shift + 1))
     up = 30 - extent.bit_length()
     if axis.state.periodic:
         centre, half = _circular_mean(g, a, marginal), axis.whole // 2
@@ -46,10 +42,10 @@ def _estimate_axis(g: Grid, a: int) -> tuple[int, int, int, Array, int]:
         away = clamp(away + axis.whole * ((away < -half) * 1 - (away > half)), -extent, extent)
     else:
         moment = int(mul16(marginal, distances << up >> 14).sum())
-        centre = min(mul16(moment, gain) << (32 - bits) >> up, extent)
+        centre = min(mul16(moment, gain) << shift >> up, extent)
         away = distances - centre
     sizes = np.abs(away) << up >> 14
-    spread = rough_root(mul16(int(mul16(mul16(marginal, sizes), sizes).sum()), gain) << (32 - bits))
+    spread = rough_root(mul16(int(mul16(mul16(marginal, sizes), sizes).sum()), gain) << shift)
     positions = spread << 7 >> up
     status = 0
     if _piled_at_edge(g, a, marginal):
@@ -57,7 +53,7 @@ def _estimate_axis(g: Grid, a: int) -> tuple[int, int, int, Array, int]:
     elif positions < mul16(g.width(a, len(marginal) // 2), limits.COARSE_STD):
         status = Status.COARSE.value
     g.work += 30 * len(marginal) + 400
-    return status, g.word_at(a, centre), part(positions, axis.words), np.sign(away) * sizes, spread
+    return status, g.word_at(a, centre), axis.in_words(positions), np.sign(away) * sizes, spread
 
 
 def _correlation(g: Grid, moment: int, exponent: int, product: int) -> int:

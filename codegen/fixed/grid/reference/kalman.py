@@ -49,7 +49,7 @@ def advance_linear(g: Grid, substep: int) -> None:
 
 
 def absorb(g: Grid, program: Program, outputs: dict[str, Word]) -> tuple[Word, Word, list[Word]]:
-    """The root misfit of each node, its penalty, and the linear states' planes after the reading."""
+    """The root misfit of each node, its penalty, and the linear states' planes after it."""
     roles, every = g.design.roles, range(len(g.base))
     residual = _wide_output(program, outputs, "residual")
     slopes = [_wide_output(program, outputs, f"slope{k}") for k in every]

@@ -13,6 +13,7 @@ from yaugen.codegen.fixed.grid.reference.shear import shear
 from yaugen.codegen.fixed.grid.reference.storage import Grid, part
 from yaugen.codegen.fixed.grid.reference.trimming import settle
 from yaugen.codegen.fixed.grid.reference.zoom import adapt
+from yaugen.codegen.numerics.formats import Array
 
 
 def predict(g: Grid) -> None:
@@ -36,17 +37,33 @@ def _propagate(g: Grid) -> None:
         mass = g.mass.reshape(1, -1) if g.rank == 1 else g.mass if a else g.mass.T
         own, other = g.in_use(a), g.first[g.rank - 1 - a]
         rows = slice(other, other + len(mass)) if len(band.shares) > 1 else slice(None)
-        start, taps = band.start[own].astype(np.intp), band.shares.shape[-1]
-        lowest = int(start.min())
-        out = np.zeros((len(mass), int(start.max()) + taps - lowest), np.int64)
-        targets = start[:, None] + np.arange(taps) - lowest
-        targets = targets + out.shape[1] * np.arange(len(mass))[:, None, None]
         amounts = (part if band.long else mul16)(mass[..., None], band.shares[rows, own])
-        np.add.at(out.ravel(), targets.ravel(), amounts.ravel())
-        g.work += 9 * targets.size
+        g.work += 9 * amounts.size
+        if band.start is None:
+            lowest, out = _to_neighbours(mass, amounts, own.start, g.cells[a])
+        else:
+            lowest, out = _to_targets(amounts, band.start[own].astype(np.intp))
         g.planes = out if g.rank == 1 else (out if a else np.ascontiguousarray(out.T))[None]
         g.first[a] = lowest
     g.settled = False
+
+
+def _to_neighbours(mass: Array, amounts: Array, first: int, last_node: int) -> tuple[int, Array]:
+    """The first node reached, and the new lines."""
+    out = np.zeros((len(mass), mass.shape[1] + 2), np.int64)
+    out[:, 1:-1] = mass - amounts.sum(axis=-1)
+    out[:, :-2] += amounts[..., 0]
+    out[:, 2:] += amounts[..., 1]
+    return max(first - 1, 0), np.ascontiguousarray(out[:, int(first == 0) : last_node - first + 2])
+
+
+def _to_targets(amounts: Array, start: Array) -> tuple[int, Array]:
+    lowest, (lines, _, taps) = int(start.min()), amounts.shape
+    out = np.zeros((lines, int(start.max()) + taps - lowest), np.int64)
+    targets = start[:, None] + np.arange(taps) - lowest
+    targets = targets + out.shape[1] * np.arange(lines)[:, None, None]
+    np.add.at(out.ravel(), targets.ravel(), amounts.ravel())
+    return lowest, out
 
 
 def _move_window(g: Grid, substep: int) -> None:

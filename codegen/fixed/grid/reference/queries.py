@@ -95,9 +95,7 @@ class _OnAxis(FixedDistribution):
         near, far = (self._grid.width(self._a, node) for node in (j, j + 1))
         left, right, bend = self._logs[:, j].tolist()
         share = divide(between(left, right, bend, fraction) * ONE, self._total)
-        return int(
-            divide(share << 32, (near + mul16(far - near, fraction)) * self._axis.words >> 12)
-        )
+        return int(divide(share << 14, self._axis.in_words(near + mul16(far - near, fraction))))
 
 
 class _Mixture(FixedDistribution):

@@ -104,8 +104,8 @@ class Grid:
     def word_at(self, a: int, distance: int) -> int:
         axis, position = self.design.axes[a], int(self.positions(a)[0]) + distance
         if axis.state.periodic:
-            return int(wrap(axis.low + part(position % axis.whole, axis.words)))
-        return int(axis.low + part(clamp(position, 0, axis.whole), axis.words))
+            return int(wrap(axis.low + axis.in_words(position % axis.whole)))
+        return int(axis.low + axis.in_words(clamp(position, 0, axis.whole)))
 
     def marginal(self, a: int) -> Word:
         return self.mass if self.rank == 1 else self.lines(a, self.mass).sum(axis=(0, 2))

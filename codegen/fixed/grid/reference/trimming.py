@@ -17,8 +17,12 @@ def cut_for(g: Grid, bits: int) -> int:
 
 
 def support(g: Grid, mass: Array, cut: int) -> Box:
-    """The nodes above the floor, and one more each way so that slow spread can build up."""
-    above, box = mass >= cut, []
+    """The nodes above the floor, and a margin so that slow spread can build up.
+
+    In a window that is one node each way. On a fixed grid it is all that will not be flushed.
+    """
+    margin = int(not g.places)
+    above, box = mass >= cut if margin else mass > cut >> limits.FLUSH_BITS, []
     for a in range(g.rank):
         count = g.count(a)
         reached = np.flatnonzero(g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above)
@@ -29,8 +33,8 @@ def support(g: Grid, mass: Array, cut: int) -> Box:
             after_gap = int(reached[(widest + 1) % len(reached)])
             box.append(((after_gap - 1) % count, kept) if kept < count else (0, count))
         else:
-            start = max(int(reached[0]) - 1, 0)
-            box.append((start, min(int(reached[-1]) + 2, count) - start))
+            start = max(int(reached[0]) - margin, 0)
+            box.append((start, min(int(reached[-1]) + 1 + margin, count) - start))
     return box
 
 

@@ -77,7 +77,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, int]) -> tuple[int, bool]:
 
 
 def _mismatch(g: Grid, w: Weighing) -> int:
-    """For a Gaussian density and a linear sensor: half the square of the innovation over its std."""
+    """For a Gaussian density and a linear sensor: half the squared innovation, in stds."""
     between_nodes = min(w.sharpest, limits.MOST_BEND) >> 3
     shortfall = mul16(w.top - w.penalty - between_nodes + (w.gain << 16), LN2)
     return int(shortfall + rough_log(int(g.mass.max())) - rough_log(int(w.product.max())))
