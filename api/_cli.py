@@ -23,7 +23,7 @@ Method = Annotated[
     str | None,
     typer.Option(help="auto, grid, legendre, hermite, direct, ekf, ukf, gsf or particle."),
 ]
-Format = Annotated[str | None, typer.Option("--format", help="f32 or f64.")]
+Format = Annotated[str | None, typer.Option("--format", help="f32, f64 or fixed (integers).")]
 Accuracy = Annotated[
     float | None, typer.Option(help="Distance from the optimal mean, in its stds. Default: 0.05.")
 ]
@@ -103,7 +103,7 @@ def verify(
         list[str] | None,
         typer.Option(
             help="host (the default), cortex-m0, cortex-m3, cortex-m4f, cortex-m7, cortex-m33, "
-            "rv32imc, rv32imfc or atmega328p. Repeatable."
+            "rv32imc, rv32imfc, atmega328p or atmega1284p. Repeatable."
         ),
     ] = None,
     cc: Annotated[

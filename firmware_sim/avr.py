@@ -15,7 +15,7 @@ _RAM = 0x100  # after the registers and the I/O space
 _RETURN_WORD = 2  # bytes at the end of flash
 _ENDINGS = ("RETURNED", "FAULTED", "TOO_LONG", "OUT_OF_RAM")
 _WIDE_ARGUMENTS = {("step", 3), ("update", 3)}  # `present`; the rest are pointers and ints
-_SMALLER = "Use the format fixed, fewer nodes or a looser accuracy."
+_SMALLER = "Ask for a looser accuracy, or try another format, method or chip."
 
 
 class _Call(ctypes.Structure):

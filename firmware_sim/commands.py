@@ -112,4 +112,5 @@ def _riscv_target(macros: dict[str, str], _: Sequence[str]) -> str | None:
 
 
 def _avr_target(macros: dict[str, str], _: Sequence[str]) -> str | None:
-    return "atmega328p" if "__AVR_ATmega328P__" in macros else None
+    name = macros.get("__AVR_DEVICE_NAME__")
+    return name if name in TARGETS else None

@@ -69,13 +69,15 @@ class EmulatedFilter(Engine):
             raise YaugenError(f"{chip.name} has no floating-point unit that flushes to zero.")
         if chip.family is AVR and design.format.name == "f64":
             raise YaugenError(f"On {chip.name}, `double` has 32 bits. Use the format fixed or f32.")
-        self._struct_type, self._result_type = (
-            repack_fields(kind) if chip.family is AVR else kind  # an 8-bit core pads nothing
-            for kind in (design.struct_type, design.result_type)
-        )
         self.compiler = compiler_for(chip, compiler, flags)
         self._image = build_image(design.model.name, sources, chip, self.compiler, progress)
-        self._check_sizes()
+        packed = chip.family is AVR  # an 8-bit core adds no padding to what the header has
+        self._struct_type = self._layout(
+            "filter", design.struct_type, self._image.filter_size, packed
+        )
+        self._result_type = self._layout(
+            "result", design.result_type, self._image.result_size, packed
+        )
         self.machine = (
             AvrMachine(chip, self._image)
             if chip.family is AVR
@@ -217,15 +219,13 @@ class EmulatedFilter(Engine):
     def _readings(self, values: Array) -> int:
         return self._reals("readings", values, len(self.design.model.sensors))
 
-    def _check_sizes(self) -> None:
-        design = self.design
-        for struct, size, layout in (
-            ("filter", self._image.filter_size, self._struct_type),
-            ("result", self._image.result_size, self._result_type),
-        ):
-            if size != layout.itemsize:
-                raise YaugenError(
-                    f"{design.model.name}_{struct} has {size} bytes in the C, but "
-                    f"{layout.itemsize} in this design. The C was generated from another model "
-                    "or with other options: generate it again."
-                )
+    def _layout(self, struct: str, kind: np.dtype[Any], size: int, packed: bool) -> np.dtype[Any]:
+        """`kind` as the chip holds it, in `size` bytes."""
+        layout = repack_fields(kind) if packed and size != kind.itemsize else kind
+        if size != layout.itemsize:
+            raise YaugenError(
+                f"{self.design.model.name}_{struct} has {size} bytes in the C, but "
+                f"{layout.itemsize} in this design. The C was generated from another model "
+                "or with other options: generate it again."
+            )
+        return layout

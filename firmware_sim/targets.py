@@ -43,6 +43,11 @@ def _cortex(name: str, core: str, zig_features: str = "", fpu: str = "") -> Targ
     return Target(name, ARM, f"ARM_CORTEX_{core.upper()}", flags, zig_cpu, bool(fpu))
 
 
+def _atmega(name: str, flash_kib: int, ram_kib: int) -> Target:
+    flags = (f"-mmcu={name}",)
+    return Target(name, AVR, name, flags, flash_size=1024 * flash_kib, ram_size=1024 * ram_kib)
+
+
 _TABLE = (
     _cortex("cortex-m0", "m0"),
     _cortex("cortex-m3", "m3"),
@@ -64,7 +69,8 @@ _TABLE = (
         "generic_rv32+m+f+c",
         has_fpu=True,
     ),
-    Target("atmega328p", AVR, "atmega328p", ("-mmcu=atmega328p",), flash_size=32768, ram_size=2048),
+    _atmega("atmega328p", 32, 2),
+    _atmega("atmega1284p", 128, 16),
 )
 TARGETS = {target.name: target for target in _TABLE}
 _ALIASES = {"avr": "atmega328p"}

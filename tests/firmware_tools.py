@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.fixed.grid.design import FixedGridDesign
 from yaugen.codegen.methods import method_named
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.numerics.formats import format_named
@@ -42,6 +43,9 @@ def need_avr():
 
 @cache
 def cubic_sensor(number_format):
+    if number_format == "fixed":
+        plan = cubic_sensor("f64")
+        return FixedGridDesign(plan.model, plan.sizes)
     sizes = {"axes": ["x"], "nodes": [48], "window": False, "floor": 1e-5}
     model = load_model(EXAMPLES / "cubic_sensor.toml")
     return method_named("grid").build(model, format_named(number_format), sizes)

@@ -25,7 +25,13 @@ def converse(process, lines):
 
 @pytest.mark.parametrize(
     ("board", "number_format"),
-    [("mps2-an385", "f32"), ("mps2-an386", "f32"), ("mps2-an500", "f64"), ("atmega328p", "f32")],
+    [
+        ("mps2-an385", "fixed"),
+        ("mps2-an386", "f32"),
+        ("mps2-an500", "f64"),
+        ("atmega328p", "f32"),
+        ("atmega328p", "fixed"),
+    ],
 )
 def test_the_timer_driven_filter_gives_the_bits_of_the_reference(tmp_path, board, number_format):
     design = cubic_sensor(number_format)

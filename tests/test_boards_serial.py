@@ -69,9 +69,13 @@ def toy_board(folder, *edits, design=TOY):
     return [folder / "board"]
 
 
-@pytest.mark.parametrize("board", ["mps2-an386", "atmega328p"])
-def test_firmware_matches_over_a_line_that_drops_and_corrupts_bytes(stack, tmp_path, board):
-    design = cubic_sensor("f32")
+@pytest.mark.parametrize(
+    ("board", "number_format"), [("mps2-an386", "f32"), ("atmega328p", "fixed")]
+)
+def test_firmware_matches_over_a_line_that_drops_and_corrupts_bytes(
+    stack, tmp_path, board, number_format
+):
+    design = cubic_sensor(number_format)
     build_example(tmp_path, board, design)
     if board == "atmega328p":
         command = [tmp_path / "simulate", tmp_path / "harness.bin"]

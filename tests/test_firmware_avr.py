@@ -39,7 +39,7 @@ def test_a_struct_without_padding_matches():
     assert (engine.footprint().filter_struct, TOY.struct_type.itemsize) == (20, 24)
 
 
-@pytest.mark.parametrize("number_format", ["f32"])
+@pytest.mark.parametrize("number_format", ["f32", "fixed"])
 def test_cubic_sensor_runs_with_its_tables_in_flash(number_format):
     design = cubic_sensor(number_format)
     series = with_faults(simulate(design.model, 40, seed=1)[0], design.model, seed=1)
@@ -48,6 +48,15 @@ def test_cubic_sensor_runs_with_its_tables_in_flash(number_format):
     assert (verdict.matches, verdict.steps_compared, verdict.selftest) == (True, 40, 0)
     assert engine.footprint().static_data < 128
     assert engine.footprint().ram < 1024
+
+
+def test_a_larger_chip_runs_what_the_small_one_cannot_hold():
+    ballast = ("/* in step */", '__asm__ volatile(".rept 35000\\n nop\\n .endr");')
+    room = ("/* in predict */", "volatile char room[5000]; room[f->steps] = 0;")
+    engine = EmulatedFilter(TOY, toy_sources(TOY, ballast, room), "atmega1284p")
+    assert verify(TOY, toy_series(3), {"avr": engine})[0].matches
+    assert engine.footprint().flash > 70_000
+    assert engine.footprint().stack > 5000
 
 
 def test_iso_c_keeps_the_tables_in_ram():

@@ -1,7 +1,7 @@
 from contextlib import closing
 
 import pytest
-from firmware_tools import CORES, cubic_sensor, need
+from firmware_tools import CORES, cubic_sensor, need, need_avr
 from toy_filter import ALLOW_FMA, ToyDesign, toy_series, toy_sources
 
 from yaugen._bench import Bench
@@ -51,10 +51,13 @@ def test_arm_gcc_fuses_unless_the_source_forbids_it():
         (f"{GCC} -g -mcpu=cortex-m33 -mfloat-abi=hard -x c++", "cortex-m33"),
         ("clang -O2 --target=thumbv7em-none-eabihf -mcpu=cortex-m4", "cortex-m4f"),
         ("clang -O2 --target=riscv32 -march=rv32imfc -mabi=ilp32f", "rv32imfc"),
+        ("avr-gcc -Os -flto -mmcu=atmega328p -mcall-prologues -mrelax", "atmega328p"),
         ("gcc -O3", "host"),
     ],
 )
 def test_the_flags_choose_the_target(cc, target):
+    if "avr" in cc:
+        need_avr()
     (found,) = check(cc)
     assert (found.target, found.problem, found.compiler) == (target, None, cc)
     assert target == "host" or found.flash < found.flash_whole_api
