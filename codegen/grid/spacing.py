@@ -65,11 +65,19 @@ def widths_of(model: Model, state: State, trials: Sequence[Trial]) -> Widths:
     seen = cover.sum(axis=1) > 1e-3 * cover.sum(axis=1).max()
     profile = np.sqrt(cover[seen].sum(axis=1) / (cover[seen] @ std**-2))
     profile = _extended(np.interp(_MESH, _MESH[seen], profile), mean.min(), mean.max())
+    if not _seen_alone(model, state):
+        profile = np.full_like(_MESH, np.quantile(std, 0.3))
     profile = (profile + _STEEPEST * np.abs(_MESH[:, None] - _MESH)).min(axis=1)
 
     values = {other.name: best["mean"][:, k] for k, other in enumerate(model.states)}
     noise = evaluate(state.noise, values) * (model.dt**0.5 if model.continuous else 1)
     return Widths(profile, mean, noise / state.span)
+
+
+def _seen_alone(model: Model, state: State) -> bool:
+    """Otherwise the width depends on more than this axis, and its pattern in a few runs is luck."""
+    seen = (sensor.log_likelihood.symbols - {sensor.name} for sensor in model.sensors)
+    return all(symbols == {state.name} for symbols in seen if state.name in symbols)
 
 
 def _extended(profile: Array, low: float, high: float) -> Array:
