@@ -46,24 +46,47 @@ TEXTS = {
     "varying": """
         dt = 0.5
         inputs.g.range = [0.1, 1]
-        states.x = { next = "g*x + y*cos(t) + 0.002*t", noise = "0.1 + g", range = [-60, 60], prior = { mean = 0, std = 3 } }
-        states.y = { next = "y", noise = 0, range = [-6, 6], prior = { mean = 1, std = 1 } }
-        sensors.z = { value = "g*x + 0.01*t*y", noise = "1 + 0.5*sin(3*t)" }
+        [states.x]
+        next = "g*x + y*cos(t) + 0.002*t"
+        noise = "0.1 + g"
+        range = [-60, 60]
+        prior = { mean = 0, std = 3 }
+        [states.y]
+        next = "y"
+        noise = 0
+        range = [-6, 6]
+        prior = { mean = 1, std = 1 }
+        [sensors]
+        z = { value = "g*x + 0.01*t*y", noise = "1 + 0.5*sin(3*t)" }
     """,
     "seasons": """
         dt = 0.1
-        states.x = { drift = "-(1 + 0.5*sin(2*t))*x + cos(2*t)", noise = "1 + 0.3*cos(4*t)", range = [-15, 15], prior = { mean = 0, std = 1 } }
-        sensors.z = { kind = "increment", value = "3*x", noise = 1 }
+        [states.x]
+        drift = "-(1 + 0.5*sin(2*t))*x + cos(2*t)"
+        noise = "1 + 0.3*cos(4*t)"
+        range = [-15, 15]
+        prior = { mean = 0, std = 1 }
+        [sensors]
+        z = { kind = "increment", value = "3*x", noise = 1 }
     """,
     "fading": """
         dt = 0.1
         filter.horizon = 60
-        states.x = { drift = "-x/(1 + t)", noise = 1, range = [-30, 30], prior = { mean = 0, std = 1 } }
-        sensors.z = { value = "x", noise = 1 }
+        [states.x]
+        drift = "-x/(1 + t)"
+        noise = 1
+        range = [-30, 30]
+        prior = { mean = 0, std = 1 }
+        [sensors]
+        z = { value = "x", noise = 1 }
     """,
     "blind": """
         dt = 1
-        states.x = { next = "0.5*x + 1", noise = 1, range = [-20, 20], prior = { mean = 0, std = 3 } }
+        [states.x]
+        next = "0.5*x + 1"
+        noise = 1
+        range = [-20, 20]
+        prior = { mean = 0, std = 3 }
     """,
 }
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from fixed_models import TEXTS, design_of, model_of
 from fixed_rig import STRICT
 from soak_driver import soak
 
-from yaugen.codegen.fixed.scales import INVALID, LARGEST, LIMIT, REACH, scale_for, scales_of
+from yaugen.codegen.fixed.distribution import FixedDistribution
+from yaugen.codegen.fixed.scales import INVALID, LARGEST, LIMIT, ONE, REACH, scale_for, scales_of
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.rendering import render_sources
 from yaugen.codegen.status import Status
@@ -180,3 +182,27 @@ def test_a_run_can_be_plotted():
     np.testing.assert_allclose((edges[:, -1] - edges[:, 0]) / results["std"][-1], 6.58, rtol=0.01)
     history.plot(image, "png")
     assert image.getvalue().startswith(b"\x89PNG")
+
+
+class Ramp(FixedDistribution):
+    """A density that rises evenly from the range's low end to its high end."""
+
+    def below(self, value):
+        assert self.low <= value <= self.high
+        return ONE * (value - self.low) ** 2 // (self.high - self.low) ** 2
+
+    def density(self, value):
+        return value - self.low
+
+
+def test_questions_about_a_periodic_state_go_round_the_circle():
+    model = model_of("""
+        dt = 1
+        states.a = { next = "a", noise = 1, range = [0, 360], periodic = true, prior = "uniform" }
+    """)
+    scales = scales_of(model)
+    ramp, word = Ramp(SimpleNamespace(model=model, scales=scales), 0), scales.states[0].word
+    assert ramp.quantile(ONE // 4) == word(180)
+    for low, high, share in [(270, 90, 0.5), (-90, 90, 0.5), (450, 540, 0.1875), (10, 400, 1)]:
+        assert ramp.probability(word(low), word(high)) == share * ONE
+    assert ramp.marginal(word(450)) == ramp.density(word(90))

@@ -76,7 +76,7 @@ class FixedDesign(Design):
         found = []
         for gate, scale in zip(gates_of(self.model), self.scales.readings, strict=True):
             low, high = map(scale.word, gate.possible) if gate.possible else (-LIMIT, LIMIT)
-            found.append(FixedGate(gate.squared, (low, high)))
+            found.append(FixedGate(gate.squared, (low, high), gate.relief, gate.limit))
         return tuple(found)
 
     @cached_property

@@ -66,8 +66,8 @@ def _needs(node: Node) -> Iterator[tuple[Interval, float]]:
                 yield intervals.scaled(own, 1 / c), tolerance / abs(c)
         case "mul":
             sizes = [min(a.size, _ratio(useful.size, b.least)) for a, b in (args, args[::-1])]
-            for own, other in (sizes, sizes[::-1]):
-                yield around_zero(own), _ratio(tolerance, other)
+            for size, other in (sizes, sizes[::-1]):
+                yield around_zero(size), _ratio(tolerance, other)
         case "square":
             size = math.sqrt(useful.size)
             yield around_zero(size), _ratio(tolerance, 2 * size)

@@ -68,7 +68,8 @@ class Printer:
         if op.kind == "load":
             return program.variables[op.data].name
         if op.kind == "sum":
-            return f"{self.function('narrow')}({_sum(*op.data[:2], args, 'INT64_C')}, {op.data[2]})"
+            constant, factors, bits = op.data
+            return f"{self.function('narrow')}({_sum(constant, factors, args, 'INT64_C')}, {bits})"
         if op.kind == "short_sum":
             constant, factors, bits = op.data
             total = _sum(constant + (1 << bits >> 1), factors, args, "INT32_C")

@@ -84,7 +84,7 @@ class KalmanDesign(FixedDesign):
         return self.read_books(struct) | {"mean": struct["mean"], "stage": stage, "factor": factor}
 
     def context(self) -> dict[str, Any]:
-        found = {
+        found: dict[str, Any] = {
             "motion": self.motion,
             "steady": self.steady,
             "pairs": pairs,

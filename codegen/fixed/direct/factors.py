@@ -93,7 +93,8 @@ def _dot(left: Sequence[Wide], right: Sequence[Wide]) -> Wide:
 
 def sensed(factor: Matrix, slopes: Sequence[Wide]) -> tuple[Record, Matrix]:
     """Bierman's update, and the factor after it."""
-    after, gain, variance, inverse = [list(row) for row in factor], [], UNITY, UNITY
+    after, variance, inverse = [list(row) for row in factor], UNITY, UNITY
+    gain: list[Wide] = []
     for j, seen in enumerate(slopes):
         for i in range(j):
             seen = add_product(seen, factor[i][j], slopes[i])

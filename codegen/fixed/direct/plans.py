@@ -33,7 +33,6 @@ from yaugen.codegen.numerics.formats import F64, Array
 
 FINE_BITS = 16  # that a mean keeps below its word, so that small steps still add up
 _SURPRISE_TOLERANCE = 2.0**-10  # of a sensor's noise
-_MIX_SCALE = Scale(2.0**-20)
 
 
 class WordUnits(units.Units):
@@ -53,8 +52,10 @@ class Lowerer:
     def timing(self) -> Timing:
         return Timing.of(self.model, self.clocks, self._counts_steps)
 
-    def lower(self, outputs: Mapping[str, Output]) -> Program:
-        program = lower(outputs, self._variables())
+    def lower(
+        self, outputs: Mapping[str, Output], own: Mapping[str, Variable] | None = None
+    ) -> Program:
+        program = lower(outputs, {**self._variables(), **(own or {})})
         self._counts_steps |= program.uses(TIME)
         return program
 
@@ -71,7 +72,6 @@ class Lowerer:
             found[state.name] = Variable(local, Scale(1.0), -LIMIT, LIMIT)
         for index, sensor in enumerate(self.model.sensors):
             found[sensor.name] = bookkeeping.reading_variable(self.model, index)
-            found[units.mix_symbol(index)] = Variable(f"mix{index}", _MIX_SCALE, -LIMIT, LIMIT)
         return found
 
 
@@ -176,23 +176,22 @@ def plan_sensor(lowerer: Lowerer, words: WordUnits, index: int) -> SensorPlan:
     model = lowerer.model
     residual, offset = map(lowerer.clocks.apply, whitened(model, words, index))
     earlier, mixing = decorrelation(model, index)
-    shares = _MIX_SCALE.words(mixing)
-    if np.abs(shares).max() > LIMIT:
-        raise model.error(
-            f"sensors.{model.sensors[index].name}.correlation",
-            "is too close to 1 for the format fixed. Weaken it, or use the format f64.",
-        )
+    scale = Scale(2.0 ** exponent_for(float(np.abs(mixing).max())))
+    shares, mixes, all_used = scale.words(mixing), {}, {}
+    for k, column in zip((*earlier, index), shares.T.tolist(), strict=True):
+        mixes[units.mix_symbol(k)] = Variable(f"mix{k}", scale, min(column), max(column))
+        all_used[units.mix_symbol(k)] = constant(scale.unit * column[-1])
     slopes = line_of(residual, words)[1]
-    usual = zip((*earlier, index), _MIX_SCALE.value(shares[-1]).tolist(), strict=True)
-    all_used = {units.mix_symbol(k): constant(share) for k, share in usual}
     fit = {
         "surprise": Output(residual, tolerance=_SURPRISE_TOLERANCE, wide=True),
         "offset": Output(offset, LOG_SCALE),
     }
     return SensorPlan(
         model.sensors[index].name,
-        lowerer.lower(fit),
-        lowerer.lower({f"slope{j}": Output(slope, wide=True) for j, slope in enumerate(slopes)}),
+        lowerer.lower(fit, mixes),
+        lowerer.lower(
+            {f"slope{j}": Output(slope, wide=True) for j, slope in enumerate(slopes)}, mixes
+        ),
         [substitute(slope, all_used).number for slope in slopes],
         earlier,
         shares.astype(np.int32),
