@@ -3,6 +3,7 @@
 The C is in templates/common/update.c.j2.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,10 @@ import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME
+from yaugen.codegen.expressions.rewriting import without_underflow
+from yaugen.codegen.model.readings import reading_distribution
+from yaugen.codegen.model.sampling import spread, variable_ranges
+from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Input, Model, Sensor, State
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.status import Status
@@ -18,6 +23,7 @@ DEFAULT_GATE = 15.0
 DISAGREEMENT = 16.0  # squared standard deviations
 DOUBT_STEP = 3
 DOUBT_LIMIT = 18
+_NEVER = 2**30
 
 _REJECTED = Status.REJECTED.value
 
@@ -26,14 +32,38 @@ _REJECTED = Status.REJECTED.value
 class Gate:
     squared: float  # standard deviations
     possible: tuple[float, float] | None  # readings outside fit no state in range
+    relief: int  # what a reading that agrees takes off the doubt
+    limit: int  # the doubt at which the filter is lost
 
     def can_read(self, reading: Real) -> bool:
         return bool(np.isfinite(reading))
 
 
 def gates_of(model: Model) -> tuple[Gate, ...]:
-    widths = ((sensor, sensor.gate or DEFAULT_GATE) for sensor in model.sensors)
-    return tuple(Gate(gate**2, _possible_readings(model, sensor, gate)) for sensor, gate in widths)
+    gates = []
+    for sensor in model.sensors:
+        gate = sensor.gate or DEFAULT_GATE
+        possible = _possible_readings(model, sensor, gate)
+        gates.append(Gate(gate**2, possible, *_patience(model, sensor)))
+    return tuple(gates)
+
+
+def _patience(model: Model, sensor: Sensor) -> tuple[int, int]:
+    """Relief and limit. A sensor that models its own clutter disagrees often while all is well."""
+    if isinstance(sensor, GaussianSensor):
+        return 1, DOUBT_LIMIT
+    points, readings = spread(variable_ranges(model), 511), reading_distribution(model, sensor)
+    drawn = readings.quantiles(points, (np.random.default_rng(0).permutation(511) + 0.5) / 511)
+    fits = evaluate(without_underflow(sensor.log_likelihood), {**points, sensor.name: drawn})
+    # The estimate's own error costs a reading a little more.
+    least = peak_log_likelihood(model, sensor) - DISAGREEMENT / 2 + 2
+    share = float(np.mean(fits < least))
+    if share > 0.4 or np.mean(readings.peaks(points) < least + 2) > 0.02:
+        return 1, _NEVER  # sound readings can disagree for as long as the state stays put
+    if share < 0.04:
+        return 1, DOUBT_LIMIT
+    # A random walk with these odds climbs that far about once in e^18 tries.
+    return DOUBT_STEP, DOUBT_STEP * math.ceil(18 / math.log((1 - share) / share))
 
 
 def _possible_readings(model: Model, sensor: Sensor, gate: float) -> tuple[float, float] | None:
@@ -74,9 +104,9 @@ def update(
             status |= Status.BAD_READING.value
             continue
         own, disagrees = take(sensor, used)
-        change = DOUBT_STEP if disagrees else 1 if own & _REJECTED else -1
-        doubt[sensor] = min(max(doubt[sensor] + change, 0), DOUBT_LIMIT)
-        if doubt[sensor] == DOUBT_LIMIT:
+        change = DOUBT_STEP if disagrees else 1 if own & _REJECTED else -gate.relief
+        doubt[sensor] = min(max(doubt[sensor] + change, 0), gate.limit)
+        if doubt[sensor] == gate.limit:
             if gate.possible is None or gate.possible[0] <= readings[sensor] <= gate.possible[1]:
                 start_anywhere()
                 doubt[:] = [0] * len(doubt)

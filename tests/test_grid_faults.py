@@ -74,6 +74,17 @@ def test_a_heavy_tailed_sensor_can_be_lost_too():
     assert step(engine, [30])[1]["mean"][0] == pytest.approx(30, abs=0.05)
 
 
+def test_modelled_clutter_is_not_taken_for_being_lost():
+    sensor = 'log_likelihood = "log(0.75*4*exp(-50*(y - x)^2) + 0.25/4000)"\nrange = [-2000, 2000]'
+    design = grid(one_state('next = "x"', 0.01, -50, 50, gaussian(0, 0.2), sensor), 80)
+    engine, rng = design.reference(), np.random.default_rng(0)
+    readings = np.where(
+        rng.random(800) < 0.25, rng.uniform(-2000, 2000, 800), rng.normal(0, 0.1, 800)
+    )
+    assert not any(step(engine, [reading])[0] & Status.LOST for reading in readings)
+    assert any(step(engine, [30])[0] & Status.LOST for _ in range(40))
+
+
 @pytest.mark.parametrize(("bad", "stand_in"), [(np.nan, 0.5), (np.inf, 0.5), (7, 1), (-7, -1)])
 def test_a_bad_input_is_held_or_clamped(bad, stand_in):
     def after(second):
