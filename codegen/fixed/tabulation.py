@@ -76,4 +76,6 @@ def _as_function(cubics: Array) -> Function:
 
 def _zeros(values: Array) -> Array:
     at = np.flatnonzero(values[:-1] * values[1:] < 0)
-    return np.nan_to_num(_CHECKS[at] + _CHECKS[1] * values[at] / (values[at] - values[at + 1]))
+    return np.asarray(
+        np.nan_to_num(_CHECKS[at] + _CHECKS[1] * values[at] / (values[at] - values[at + 1]))
+    )

@@ -48,5 +48,5 @@ def _limit(transition: Array, noise: Array, information: Array) -> Array | None:
         if not np.abs(covariance).max() < _LARGEST_VARIANCE:
             return None
         if (np.abs(growth.diagonal()) <= 1e-13 * covariance.diagonal()).all():
-            return covariance
+            return np.asarray(covariance)
     return None
