@@ -21,6 +21,7 @@ from yaugen.codegen.numerics.elementary import render_functions
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.stamps import stamped_c
 from yaugen.codegen.status import STATUS_MEANINGS
+from yaugen.codegen.template_cache import CompiledTemplates
 
 
 class Needs:
@@ -63,6 +64,7 @@ def macro_names(model: Model) -> dict[str, str]:
 
 def render_sources(design: Design) -> dict[str, str]:
     """The header and the source, by file name."""
+    templates.environment().bytecode_cache = CompiledTemplates()
     model, needs = design.model, Needs(design)
     tables = {op.data: 0 for p in design.programs() for op in p.operations if op.kind == "table"}
     context: dict[str, Any] = design.context() | {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,6 @@ class GridDesign(Design):
         self.motion: Motion | None = build_motion(lowerer, sizes) if sizes.window else None
         self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
         self.known_motion = known_motion(lowerer, sizes)
-        self.bands = () if sizes.window else self._bands()
         self.sensors = tuple(plan_sensor(lowerer, index) for index in range(len(model.sensors)))
         self.prior: Program | None = None
         if model.prior_density is not None:
@@ -108,7 +108,8 @@ class GridDesign(Design):
         even = (range(count) for count in self.sizes.nodes)
         return tuple(np.array(places, self.format.real) for places in self.sizes.places or even)
 
-    def _bands(self) -> tuple[kolmogorov.Band, ...]:
+    @cached_property
+    def bands(self) -> tuple[kolmogorov.Band, ...]:
         places = [nodes.astype(float) for nodes in self.places]
         reaches = self.sizes.reach or [None] * len(places)
         solved = (
