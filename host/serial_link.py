@@ -38,6 +38,7 @@ class Link:
             raise YaugenError(_cannot_open(port, error)) from error
         self._sequence = secrets.randbits(16)  # a reply to an earlier run may still be under way
         self._unread = b""
+        self._heard = 0  # bytes, since the latest request was first sent
         self.repeats = 0  # of requests, so far
 
     def close(self) -> None:
