@@ -12,6 +12,8 @@ from yaugen.codegen.direct import method as direct
 from yaugen.codegen.direct.design import DirectDesign
 from yaugen.codegen.direct.system import yau_system
 from yaugen.codegen.fixed.direct.design import KalmanDesign
+from yaugen.codegen.fixed.direct.design import KalmanDesign
+from yaugen.codegen.gaussian.axes import check_fits
 from yaugen.codegen.gaussian.regrouping import MANNERS
 from yaugen.codegen.gaussian.rules import CUBATURE, GAUSS_HERMITE, UNSCENTED, rule_obstacle
 from yaugen.codegen.grid.roles import assign_roles
@@ -29,6 +31,8 @@ PAST_HORIZON = "has tables that end at the horizon"
 
 def ends_at_horizon(design: Design) -> bool:
     """Nobody has asked for such a filter, and firmware runs on for ever."""
+    if isinstance(design, KalmanDesign):
+        return design.motion.horizon is not None
     if isinstance(design, KalmanDesign):
         return design.motion.horizon is not None
     return isinstance(design, DirectDesign) and design.motion.schedule.kind == "horizon"
@@ -125,6 +129,7 @@ def _affordable(
     contest: Contest, method: str, rungs: Iterable[dict[str, Any]]
 ) -> Iterator[tuple[dict[str, Any], Design]]:
     """Of rungs in rising cost. The first filter of all is tried, to see how near it comes."""
+    check_fits(contest.model, contest.format)
     for index, rung in enumerate(rungs):
         exempt = not (index or contest.entries)
         # The plainest integration bounds the cost before any finer filter has to run.
@@ -158,7 +163,9 @@ def _spectral(contest: Contest, method: str) -> None:
         if 400 + count**rank * (140 + 4 * count * rank) <= contest.ceiling()
         and count**rank * contest.format.info.bits / 4 <= contest.room()
     ]
-    if hopeless or not counts:
+    if hopeless:
+        return
+    if not counts:
         contest.too_dear(method)
         return
     choice = contest.size(method, basis=(counts[-1],))

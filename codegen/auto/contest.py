@@ -19,6 +19,7 @@ from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
 from yaugen.codegen.trials import steps_of
 
+TOO_DEAR = "would cost more"
 _COSTED_STEPS = 5
 _CLEARLY = 0.7  # of the leader's instructions: the estimates cannot tell closer costs apart
 _OVERESTIMATE = 2.0  # no estimate of instructions is this many times too high
@@ -114,4 +115,4 @@ class Contest:
         self.losses[method] = why
 
     def too_dear(self, method: str) -> None:
-        self.rule_out(method, "would cost more")
+        self.rule_out(method, TOO_DEAR)

@@ -1,9 +1,11 @@
 """The short way for a linear model: its Kalman filter is exact, so no finer filter need run."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
+from yaugen.codegen.auto.contenders import PAST_HORIZON, ends_at_horizon
 from yaugen.codegen.auto.contest import Contest, Entry
 from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
 from yaugen.codegen.gaussian.integration import choose_integration
@@ -43,10 +45,15 @@ class Kalman:
     def __init__(self, model: Model) -> None:
         runs = simulate(model, min(model.options.horizon, _MOST_STEPS), seed=104, runs=_RUNS)
         self.exact = exact = GaussianDesign("ekf", model, F64, Sizes(substeps=_SUBSTEPS))
-        self.trial: Trial = trial_of(runs[0], steps_of(exact, exact.reference(), runs[0]), False)
         low, high = np.array([(state.low, state.high) for state in model.states]).T
-        truth, std = np.array([run.truth for run in runs]), self.trial.best["std"]
-        near = (np.minimum(truth - low, high - truth) <= _NEAR * std).any(axis=2)
+        truth = np.array([run.truth for run in runs])
+        room = np.minimum(truth - low, high - truth)
+        # A typical run: one that meets an edge would test the ranges, and not the arithmetic.
+        typical = runs[
+            np.argsort((room / (high - low)).min(axis=(1, 2)), kind="stable")[_RUNS // 2]
+        ]
+        self.trial: Trial = trial_of(typical, steps_of(exact, exact.reference(), typical), False)
+        near = (room <= _NEAR * self.trial.best["std"]).any(axis=2)
         self.near_edges = float(near.mean())  # the share of steps
         # A random walk reaches any edge in the end. A range that shapes the state does so soon.
         early = near[:, :_EARLY_STEPS].mean()
@@ -59,12 +66,19 @@ class Kalman:
         fewest = 1
         while True:
             sizes = Sizes(*choose_integration(model, [self.trial.series], scale, fewest))
-            entry = self.enter(contest, "ekf", asdict(sizes))
+            entry = self._enter(contest, "ekf", asdict(sizes))
             if not (entry.doubt and model.continuous) or fewest >= _SUBSTEPS:
                 return
             fewest *= 2
 
-    def enter(self, contest: Contest, method: str, sizes: dict[str, object]) -> Entry:
+    def enter_direct(self, contest: Contest) -> None:
+        sizes = {"components": 1, "gauge_error": contest.model.options.accuracy / 4}
+        if ends_at_horizon(contest.build("direct", sizes)):
+            contest.rule_out("direct", PAST_HORIZON)
+        else:
+            self._enter(contest, "direct", sizes)
+
+    def _enter(self, contest: Contest, method: str, sizes: dict[str, Any]) -> Entry:
         """What is left to measure is the error of rounding and of integration."""
         design = contest.build(method, sizes)
         score = measure(design, [self.trial])

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from yaugen.codegen.auto import contenders
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, CannotMeasure, Meter, budgets_of, excesses
-from yaugen.codegen.auto.contest import Contest, Entry
+from yaugen.codegen.auto.contest import TOO_DEAR, Contest, Entry
 from yaugen.codegen.auto.kalman import Kalman, is_linear_gaussian
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.methods import Choice, method_named
@@ -44,7 +44,6 @@ _CONTENDERS: tuple[tuple[str, Callable[[Contest], None]], ...] = (
     ("hermite", contenders.hermite),
     ("particle", contenders.particle),
 )
-_FIXED_POINT = "fixed"
 _RESCORED_STEPS = 500
 _AS_GOOD = 1.2  # times the least error, where no filter meets the accuracy
 
@@ -59,8 +58,7 @@ def choose(
         return choice
     contest, refusals = Contest(model, number_format, progress, meter), dict[str, YaugenError]()
     for method, contend in _CONTENDERS:
-        in_format = number_format.name != _FIXED_POINT or method == "grid"
-        applies = in_format and method_named(method).obstacle(model) is None
+        applies = method_named(method).obstacle(model) is None
         if applies and (refusal := _give_chance(contest, contend)):
             refusals[method] = refusal
     if contest.leader:
@@ -120,17 +118,9 @@ def _by_kalman(contest: Contest) -> Choice | None:
         return None
     if kalman.ranges_matter:
         return None
-    has_direct = method_named("direct").obstacle(model) is None
-    if contest.format.name == _FIXED_POINT:
-        if has_direct:
-            _give_chance(contest, contenders.exact_direct)
-    else:
-        exact = {"components": 1, "gauge_error": model.options.accuracy / 4}
-        kalman.enter_ekf(contest)
-        if has_direct and contenders.ends_at_horizon(contest.build("direct", exact)):
-            contest.rule_out("direct", contenders.PAST_HORIZON)
-        elif has_direct:
-            kalman.enter(contest, "direct", dict(exact))
+    for method, contend in (("ekf", kalman.enter_ekf), ("direct", kalman.enter_direct)):
+        if method_named(method).obstacle(model) is None:
+            _give_chance(contest, contend)
     if not contest.leader:
         return _nearest(contest) if any(entry.excesses for entry in contest.entries) else None
     choice = _explained(contest, contest.leader, "since a linear model's Kalman filter is exact")
@@ -188,14 +178,12 @@ def _demands(model: Model) -> str:
 
 
 def _explained(contest: Contest, entry: Entry, why: str) -> Choice:
-    method, groups = entry.choice.method, dict[str, list[str]]()
-    for other, loss in contest.losses.items():
-        if other != method:
-            groups.setdefault(loss, []).append(other)
-    losses = "; ".join(
-        f"{_listed(names)} {'each ' * (len(names) > 1 and not loss.startswith('would'))}{loss}"
-        for loss, names in groups.items()
-    )
+    method = entry.choice.method
+    others = {name: loss for name, loss in contest.losses.items() if name != method}
+    clauses = [f"{name} {loss}" for name, loss in others.items() if loss != TOO_DEAR]
+    if dearer := [name for name, loss in others.items() if loss == TOO_DEAR]:
+        clauses.append(f"{_listed(dearer)} {TOO_DEAR}")
+    losses = "; ".join(clauses)
     return replace(entry.choice, reason=f"auto chose {method}, {why}{losses and ': '}{losses}.")
 
 
