@@ -12,7 +12,6 @@ from yaugen.codegen.direct import method as direct
 from yaugen.codegen.direct.design import DirectDesign
 from yaugen.codegen.direct.system import yau_system
 from yaugen.codegen.fixed.direct.design import KalmanDesign
-from yaugen.codegen.fixed.direct.design import KalmanDesign
 from yaugen.codegen.gaussian.axes import check_fits
 from yaugen.codegen.gaussian.regrouping import MANNERS
 from yaugen.codegen.gaussian.rules import CUBATURE, GAUSS_HERMITE, UNSCENTED, rule_obstacle
@@ -31,8 +30,6 @@ PAST_HORIZON = "has tables that end at the horizon"
 
 def ends_at_horizon(design: Design) -> bool:
     """Nobody has asked for such a filter, and firmware runs on for ever."""
-    if isinstance(design, KalmanDesign):
-        return design.motion.horizon is not None
     if isinstance(design, KalmanDesign):
         return design.motion.horizon is not None
     return isinstance(design, DirectDesign) and design.motion.schedule.kind == "horizon"
