@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import numpy as np
 from grid_models import (
     CORRELATED,
     FOUR_AXES,
@@ -63,3 +64,37 @@ def integer_grid(text, nodes, **sizes):
 def design_of(kind):
     text, nodes, sizes = KINDS[kind]
     return integer_grid(text, nodes, **sizes)
+
+
+class InUnits:
+    """A design's reference, with doubles in the model's units on both sides."""
+
+    def __init__(self, design):
+        self.design, self.engine, self.boundary = design, design.reference(), design.boundary
+
+    def step(self, readings=(), inputs=()):
+        present = sum(1 << i for i, value in enumerate(readings) if value is not None)
+        values = [np.nan if value is None else value for value in readings]
+        values += [np.nan] * (len(self.design.model.sensors) - len(values))
+        words = self.boundary.inputs(np.array(inputs, float)), self.boundary.readings(values)
+        status, result = self.engine.step(*words, present)
+        return status, self.boundary.results(result)
+
+    def restart(self, mean, std):
+        assert self.engine.restart(self.boundary.states(mean), self.boundary.stds(std)) == 0
+        return self
+
+    def peak(self):
+        return self.boundary.state_values(self.engine.peak())
+
+    def quantile(self, state, probability):
+        word = self.engine.quantile(state, self.boundary.probability(probability))
+        return self.boundary.state_value(state, word)
+
+    def probability(self, state, low, high):
+        ends = (self.boundary.state(state, end) for end in (low, high))
+        return self.boundary.probability_value(self.engine.probability(state, *ends))
+
+    def marginal(self, state, value):
+        word = self.engine.marginal(state, self.boundary.state(state, value))
+        return self.boundary.density_value(state, word)

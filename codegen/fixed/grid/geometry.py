@@ -74,7 +74,7 @@ def start_of(plan: real.GridDesign, axes: tuple[Axis, ...], start: real.Start) -
         most = limits.MOST_LEAN
         bells.append(Bell(std, middle, reach, clamp(limits.q(lean, 16), -most, most)))
     linear = []
-    for state, (mean, std) in zip(plan.roles.linear, start.linear, strict=True):
+    for state, (mean, width) in zip(plan.roles.linear, start.linear, strict=True):
         scale = scales_of(plan.model).states[plan.model.states.index(state)]
-        linear += [scale.word(mean), min(round(std * state.span / scale.unit), LARGEST)]
+        linear += [scale.word(mean), min(round(width * state.span / scale.unit), LARGEST)]
     return Start(tuple(bells), tuple(linear))

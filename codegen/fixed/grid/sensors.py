@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.expressions.graph import ZERO, Expr, affine, call, combine, symbol, terms
+from yaugen.codegen.expressions.graph import ZERO, Expr, affine, call, combine, symbol, terms, walk
 from yaugen.codegen.fixed.arithmetic import LIMIT
 from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.programs import Compiler
@@ -49,6 +49,16 @@ def _misfit(log_likelihood: Expr, least: int) -> Output:
     return Output(-limits.BITS_A_NAT * log_likelihood, LOG_SCALE, least, LIMIT, _MISFIT_TOLERANCE)
 
 
+def _root_of(misfit: Expr) -> Expr:
+    """Saturates where a likelihood is exactly zero, so that a cliff is not taken for a peak."""
+    root = call("sqrt", misfit)
+    for node in walk([misfit]):
+        if node.op == "log" and all(inner.op != "exp" for inner in walk(node.args)):
+            vanishes = 1 - call("sign", node.args[0])
+            root = call("max", root, 2 * LIMIT * _ROOT_SCALE.unit * vanishes)
+    return root
+
+
 def plan_prior(compiler: Compiler, density: Expr) -> Fit:
     outputs = {"misfit": _misfit(call("log", density), -LIMIT), "offset": Output(ZERO, LOG_SCALE)}
     return Fit("", compiler.lower(outputs))
@@ -61,7 +71,7 @@ def plan_sensor(compiler: Compiler, index: int, places: tuple[Array, ...]) -> Fi
     if not isinstance(sensor, GaussianSensor):
         offset = {"offset": Output(formulas["ideal"], LOG_SCALE)}
         misfit = _misfit(formulas["fit"] - formulas["ideal"], -(2**28))
-        root = Output(call("sqrt", misfit.expr), _ROOT_SCALE, 0, LIMIT, 2**limits.ROOT_BITS / 16)
+        root = Output(_root_of(misfit.expr), _ROOT_SCALE, 0, LIMIT, 2**limits.ROOT_BITS / 16)
         program, roots = (compiler.lower({"misfit": own} | offset) for own in (misfit, root))
         return Fit(sensor.name, program, roots=roots, axis=plan.axis)
 

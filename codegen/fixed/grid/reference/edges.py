@@ -72,6 +72,6 @@ def _fold(g: Grid, a: int, targets: Array, count: int) -> None:
     mix(g)
     lines = g.lines(a, g.planes)
     out = np.zeros((len(lines), count, lines.shape[2]), np.int64)
-    np.add.at(out, (slice(None), targets), lines)
+    np.add.at(out.swapaxes(0, 1), targets, lines.swapaxes(0, 1))
     g.work += 8 * lines.size
     g.replace_lines(a, out)

@@ -85,7 +85,7 @@ class Grid:
         cell, past = self.first[a] + np.arange(self.count(a)), self.phase[a] >> (30 - level)
         if axis.state.periodic:
             return (cell % self.cells[a] << level) + past
-        return np.minimum(np.maximum((cell << level) + past, 0), axis.whole)
+        return np.asarray(clamp((cell << level) + past, 0, axis.whole))
 
     def distances(self, a: int) -> Array:
         """From the first node in use."""

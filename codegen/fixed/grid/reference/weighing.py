@@ -39,7 +39,8 @@ def _misfit_of(residual: Word) -> Word:
 def _fit(g: Grid, plan: Fit, symbols: dict[str, int], roots: bool) -> Weighing:
     program = plan.roots if roots and plan.roots else plan.program
     outputs = g.run(program, extra=symbols)
-    penalty, planes = outputs.get("penalty", 0), []
+    penalty = outputs.get("penalty", 0)
+    planes: list[Array] = []
     if plan.absorbs:
         root, spread, planes = absorb(g, program, outputs)
         penalty = penalty + spread
