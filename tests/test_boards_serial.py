@@ -56,6 +56,7 @@ def stack():
 
 
 def connect(stack, command, error_rate=0.0):
+    need(command[0])
     cable = stack.enter_context(closing(Cable(stack.enter_context(running(command)), error_rate)))
     return cable, stack.enter_context(closing(Link(cable.port)))
 
