@@ -78,7 +78,7 @@ class Output:
         files = {path: contents.sources[name] for name, path in self._sources.items()}
         files |= self._vectors(contents, progress) | self._board_side(design)
         for path in self._sheet:
-            measured = measure_costs(design, contents.sources, progress)
+            measured = measure_costs(design, contents.sources, package, progress)
             files[path] = render_datasheet(design, contents.choice, package, *measured)
         inputs = [*design.model.files, *([log] if log else [])]
         return write_outputs(files, self._starters(design), force=force, inputs=inputs)

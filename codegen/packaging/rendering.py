@@ -15,6 +15,11 @@ _EXAMPLE_STEPS = 10
 _UNO_FILTER_BYTES = 1200  # of its 2,048; the rest is for the stack and the serial port
 
 
+def fits_uno(design: Design) -> bool:
+    """As far as can be told without compiling it."""
+    return design.format.name != "f64" and design.struct_type.itemsize <= _UNO_FILTER_BYTES
+
+
 def render_stamped(template: str, design: Design, **context: Any) -> str:
     model = design.model
     text = templates.render(
@@ -25,7 +30,7 @@ def render_stamped(template: str, design: Design, **context: Any) -> str:
         NAME=model.name.upper(),
         macro_names=macro_names(model),
         fixed=design.format.name == "fixed",
-        fits_uno=design.format.name != "f64" and design.struct_type.itemsize <= _UNO_FILTER_BYTES,
+        fits_uno=fits_uno(design),
         stamp=blank_stamp(model),
         **context,
     )
