@@ -60,11 +60,11 @@ class Filter:
         self.meets_accuracy = score.worst <= asked
         self.notes = self._choice.notes
         if not self.meets_accuracy:
+            advice = " Give larger sizes, f64, narrower ranges or priors, or ask for less."
             self.notes += (
                 f"The accuracy {asked:g} was not reached: the deviation is {score.deviation:.3g}, "
                 f"the error of the std {score.spread:.3g} and that of the log-likelihood "
-                f"{score.evidence:.3g} a step. Give larger sizes, the format f64, narrower "
-                "ranges or priors, or ask for less.",
+                f"{score.evidence:.3g} a step.{'' if self.notes else advice}",
             )
 
     def __repr__(self) -> str:

@@ -22,6 +22,7 @@ from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.stamps import stamped_c
 from yaugen.codegen.status import STATUS_MEANINGS
 from yaugen.codegen.template_cache import CompiledTemplates
+from yaugen.codegen.variables import mix_symbol
 
 
 class Needs:
@@ -86,6 +87,7 @@ def render_sources(design: Design) -> dict[str, str]:
         "turn_symbol": Clocks.symbol_name,
         "gating": gating,
         "near_edge": NEAR_EDGE,
+        "mix_symbol": mix_symbol,
         "selftest": selftest,
         "vectors": selftest.build_selftest(design),
     }

@@ -12,12 +12,12 @@ from yaugen.codegen.direct import method as direct
 from yaugen.codegen.direct.design import DirectDesign
 from yaugen.codegen.direct.system import yau_system
 from yaugen.codegen.fixed.direct.design import KalmanDesign
-from yaugen.codegen.gaussian.axes import check_fits
 from yaugen.codegen.gaussian.regrouping import MANNERS
 from yaugen.codegen.gaussian.rules import CUBATURE, GAUSS_HERMITE, UNSCENTED, rule_obstacle
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.interface import Design
 from yaugen.codegen.methods import Choice
+from yaugen.codegen.variables import check_ranges
 
 _COMPONENTS = (3, 5, 8, 12, 20)
 _PARTICLES = (1, 2, 4, 8)  # times the count at which independent draws would just do
@@ -126,7 +126,7 @@ def _affordable(
     contest: Contest, method: str, rungs: Iterable[dict[str, Any]]
 ) -> Iterator[tuple[dict[str, Any], Design]]:
     """Of rungs in rising cost. The first filter of all is tried, to see how near it comes."""
-    check_fits(contest.model, contest.format)
+    check_ranges(contest.model, contest.format)
     for index, rung in enumerate(rungs):
         exempt = not (index or contest.entries)
         # The plainest integration bounds the cost before any finer filter has to run.

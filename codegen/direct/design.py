@@ -13,7 +13,7 @@ from yaugen.codegen.direct.coefficients import Coefficients
 from yaugen.codegen.direct.motion import Motion
 from yaugen.codegen.direct.sensors import plan_sensor, reading_symbols
 from yaugen.codegen.direct.system import YauSystem
-from yaugen.codegen.direct.units import Lowerer, Units, mix_symbol
+from yaugen.codegen.direct.units import Lowerer, Units
 from yaugen.codegen.distribution import Reference
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.interface import Design, Member
@@ -68,7 +68,6 @@ class DirectDesign(Design):
             "matrices": self.matrices,
             "constants": constants(self.format),
             "huge": matrices.HUGE,
-            "mix_symbol": mix_symbol,
         }
 
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from yaugen.codegen.decorrelation import decorrelation
-from yaugen.codegen.direct.units import Lowerer, Units, mix_symbol
+from yaugen.codegen.direct.units import Lowerer, Units
 from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.expressions.graph import Expr, affine, call, combine, symbol
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.variables import mix_symbol
 
 
 @dataclass(frozen=True)

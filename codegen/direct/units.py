@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from yaugen.codegen import bookkeeping
 from yaugen.codegen.expressions.graph import TIME, Expr, substitute, symbol
 from yaugen.codegen.expressions.lowering import Program, Variable, lower
 from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
-from yaugen.codegen.model.types import GaussianSensor, Model
+from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array, Format
+from yaugen.codegen.variables import check_ranges, sensor_variables, unshadowed
 
 
 class Units:
@@ -19,14 +19,7 @@ class Units:
 
     def __init__(self, model: Model, number_format: Format) -> None:
         self.names = [state.name for state in model.states]
-        largest = math.sqrt(number_format.info.max) / 4
-        for state in model.states:
-            if max(-state.low, state.high) > largest or state.span < largest**-1.5:
-                raise model.error(
-                    f"states.{state.name}.range",
-                    f"{number_format.name} cannot hold the variance of such values. "
-                    "Change the units, or use the format f64.",
-                )
+        check_ranges(model, number_format)
         nearest_zero = [min(max(0.0, state.low), state.high) for state in model.states]
         self.centre = np.array(nearest_zero, number_format.real).astype(float)
         self.unit = np.array([2.0 ** round(math.log2(state.span)) for state in model.states])
@@ -43,10 +36,6 @@ class Units:
         """`expr` with each state's name standing for its coordinate."""
         each = zip(self.names, self.centre.tolist(), self.unit.tolist(), strict=True)
         return substitute(expr, {name: centre + unit * symbol(name) for name, centre, unit in each})
-
-
-def mix_symbol(sensor: int) -> str:
-    return f"@mix{sensor}"
 
 
 class Lowerer:
@@ -76,13 +65,4 @@ class Lowerer:
         found = bookkeeping.variables(self.model, self._clocks)
         for state in self.model.states:
             found[state.name] = Variable(f"x_{state.name}", 1)
-        for index, sensor in enumerate(self.model.sensors):
-            size = sensor.noise.number if isinstance(sensor, GaussianSensor) else None
-            found[sensor.name] = Variable(f"z_{sensor.name}", 0, size or 1.0)
-            found[mix_symbol(index)] = Variable(f"mix{index}")
-        # In a model named `x`, a local `x_real` would hide the filter's own names.
-        taken = f"{self.model.name}_"
-        return {
-            key: replace(local, name=f"v{local.name}") if local.name.startswith(taken) else local
-            for key, local in found.items()
-        }
+        return unshadowed(self.model, found | sensor_variables(self.model))

@@ -12,6 +12,7 @@ from yaugen.codegen.numerics.elementary import elementary
 from yaugen.codegen.numerics.elementwise import anywhere, select
 from yaugen.codegen.numerics.formats import Format, Real
 from yaugen.codegen.numerics.loops import clamp
+from yaugen.codegen.variables import check_ranges
 
 DUST = 2.0**-70  # adding it and taking it off again leaves no subnormal
 BROKEN = 1e12  # times the largest variance: beyond it, correlations are dropped
@@ -43,22 +44,11 @@ def _margin(state: State, edge: float) -> float:
     return 1e-5 * min(state.span, abs(edge)) if edge else 1e-8 * state.span
 
 
-def check_fits(model: Model, number_format: Format) -> None:
-    largest = math.sqrt(number_format.info.max) / 4
-    for state in model.states:
-        if max(-state.low, state.high) > largest or state.span < largest**-1.5:
-            raise model.error(
-                f"states.{state.name}.range",
-                f"{number_format.name} cannot hold the variance of such values. "
-                "Change the units, or use the format f64.",
-            )
-
-
 class Axes:
     """The methods take scalars, or arrays with an entry for each component."""
 
     def __init__(self, model: Model, number_format: Format) -> None:
-        check_fits(model, number_format)
+        check_ranges(model, number_format)
         self._math, self._real = elementary(number_format), number_format.real
         real, known = self._real, known_states(model)
         inset = fragile_states(model) - known

@@ -10,7 +10,7 @@ import numpy as np
 from yaugen.codegen import bookkeeping
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.gaussian import axes, logarithm, plans, regrouping, starts, summit
-from yaugen.codegen.gaussian.programs import Lowerer, mentions, mix_symbol, price
+from yaugen.codegen.gaussian.programs import Lowerer, mentions, price
 from yaugen.codegen.gaussian.rules import Rule, rule_named
 from yaugen.codegen.gaussian.structure import nonlinear_states
 from yaugen.codegen.gaussian.transition import transition
@@ -131,7 +131,6 @@ class GaussianDesign(Design):
             "motion": self.motion,
             "rule": self.rule,
             "climbs": summit.CLIMBS,
-            "mix_symbol": mix_symbol,
             "mentions": mentions,
             "constants": constants(self.format),
             "log_series": logarithm.SERIES[self.format.name],

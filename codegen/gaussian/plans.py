@@ -15,11 +15,12 @@ from yaugen.codegen.expressions.graph import ONE, ZERO, Expr, call, combine, sub
 from yaugen.codegen.expressions.lowering import Program, Variable
 from yaugen.codegen.gaussian import structure
 from yaugen.codegen.gaussian.axes import unit_of
-from yaugen.codegen.gaussian.programs import Lowerer, mix_symbol
+from yaugen.codegen.gaussian.programs import Lowerer
 from yaugen.codegen.gaussian.transition import Transition, factored, is_still
 from yaugen.codegen.model.sampling import spread, variable_ranges
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.variables import mix_symbol
 
 _LEAST_NOISE = 1e-12  # of a sensor's usual variance
 

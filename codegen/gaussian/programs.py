@@ -10,12 +10,9 @@ from yaugen.codegen.expressions.lowering import Program, Variable, lower
 from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Format
+from yaugen.codegen.variables import mix_symbol, unshadowed
 
 SUBSTEP = "@substep"
-
-
-def mix_symbol(sensor: int) -> str:
-    return f"@mix{sensor}"
 
 
 class Lowerer:
@@ -42,14 +39,8 @@ class Lowerer:
     def lower(self, outputs: Mapping[str, Expr]) -> Program:
         ready = {name: self._clocks.apply(without_underflow(e)) for name, e in outputs.items()}
         self._counts_steps |= any(TIME in expr.symbols for expr in ready.values())
-        # In a model named `x`, a local `x_real` would hide the filter's own names.
-        taken = f"{self.model.name}_"
         every = self._variables | bookkeeping.variables(self.model, self._clocks)
-        variables = {
-            key: replace(local, name=f"v{local.name}") if local.name.startswith(taken) else local
-            for key, local in every.items()
-        }
-        self.programs.append(lower(ready, variables, self.format))
+        self.programs.append(lower(ready, unshadowed(self.model, every), self.format))
         return self.programs[-1]
 
 

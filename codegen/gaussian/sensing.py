@@ -10,10 +10,10 @@ from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.gaussian.kalman import Factored
 from yaugen.codegen.gaussian.moving import Points, Symbols
 from yaugen.codegen.gaussian.plans import lower_symbol
-from yaugen.codegen.gaussian.programs import mix_symbol
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
+from yaugen.codegen.variables import mix_symbol
 
 if TYPE_CHECKING:
     from yaugen.codegen.gaussian.design import GaussianDesign

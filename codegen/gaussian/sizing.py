@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import asdict, dataclass, replace
 
-from yaugen.codegen.gaussian.axes import check_fits
 from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
 from yaugen.codegen.gaussian.integration import MOST_SUBSTEPS
 from yaugen.codegen.gaussian.rules import rule_obstacle
@@ -15,6 +14,7 @@ from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.particle.judging import Judge, judge_of, shortened
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.trials import MARGIN, Score, measure
+from yaugen.codegen.variables import check_ranges
 
 WORTHWHILE = 0.8  # a dearer filter that still misses must cut the error to this share
 _SECONDS = 2.0  # for one candidate
@@ -46,7 +46,7 @@ class Sizer:
             raise model.error("sensors", reason)
         if method != "ekf" and (reason := rule_obstacle(model, model.options.rule)):
             raise model.error("filter.rule", reason)
-        check_fits(model, number_format)
+        check_ranges(model, number_format)
         self.method, self.model, self.format, self.progress = method, model, number_format, progress
         self.judge: Judge = judge_of(model, progress)
         self.plain = Sizes(*self.judge.integration)

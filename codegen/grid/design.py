@@ -23,6 +23,7 @@ from yaugen.codegen.interface import Design, Engine, Member
 from yaugen.codegen.model.priors import prior_box
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format
+from yaugen.codegen.variables import check_ranges
 
 _MOST_CELLS = {"f32": 2**22, "f64": 2**28}
 _WIDEST_VARYING_NOISE = 6.0  # cells; generous, since the quiet nodes need the fine grid
@@ -240,11 +241,4 @@ def check_fits(model: Model, number_format: Format, nodes: tuple[int, ...], role
             f"the density would take {needed >> 20} MiB, and the limit is "
             f"{limits.MOST_BYTES >> 20} MiB. Use fewer nodes.",
         )
-    largest = math.sqrt(number_format.info.max) / 4
-    for state in model.states:
-        if magnitude(state) > largest or state.span < largest**-1.5:
-            raise model.error(
-                f"states.{state.name}.range",
-                f"{number_format.name} cannot hold the variance of such values. "
-                "Change the units, or use the format f64.",
-            )
+    check_ranges(model, number_format)

@@ -197,7 +197,7 @@ def ample_points(model: Model, axes: tuple[State, ...]) -> int:
     if not (sources := np.count_nonzero(values > values[0] + 1e-9)):
         return 3
     spacing = min(1.0, 1.8 * math.sqrt(values[0] / (1 - values[0])))
-    return min(2 * math.ceil(_POINT_REACH / spacing) + 1, {1: 41, 2: 11}.get(sources, 3))
+    return min(2 * math.ceil(_POINT_REACH / spacing) + 1, {1: 41, 2: 11}.get(int(sources), 3))
 
 
 def _shared_noise(

@@ -14,10 +14,11 @@ from yaugen.codegen.expressions.graph import (
     symbol,
 )
 from yaugen.codegen.expressions.lowering import Program
-from yaugen.codegen.grid.symbols import Lowerer, mix_symbol
+from yaugen.codegen.grid.symbols import Lowerer
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Sensor
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.variables import mix_symbol
 
 
 @dataclass(frozen=True)

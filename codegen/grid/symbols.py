@@ -1,7 +1,7 @@
 """The symbols of a grid filter's programs, and their names in C."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from yaugen.codegen.expressions.graph import TIME, Expr, rebuild, substitute, sy
 from yaugen.codegen.expressions.lowering import Program, Variable, lower, unit_near
 from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
 from yaugen.codegen.grid.roles import Roles
-from yaugen.codegen.model.types import GaussianSensor, Model, State
+from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format
+from yaugen.codegen.variables import sensor_variables, unshadowed
 
 SUBSTEP = "@substep"
 
@@ -27,10 +28,6 @@ def plane_symbols(roles: Roles) -> list[str]:
 
 def base_symbol(index: int) -> str:
     return f"@base{index}"
-
-
-def mix_symbol(sensor: int) -> str:
-    return f"@mix{sensor}"
 
 
 def magnitude(state: State) -> float:
@@ -123,13 +120,4 @@ class Lowerer:
             found[plane_symbol(plane)] = Variable(f"plane{plane}", len(roles.axes))
         for table in self.node_tables:
             found[table.symbol] = Variable(table.symbol.lstrip("@"), table.axis + 1)
-        for index, sensor in enumerate(self.model.sensors):
-            size = sensor.noise.number if isinstance(sensor, GaussianSensor) else None
-            found[sensor.name] = Variable(f"z_{sensor.name}", 0, size or 1.0)
-            found[mix_symbol(index)] = Variable(f"mix{index}")
-        # In a model named `x`, a local `x_real` would hide the filter's own names.
-        taken = f"{self.model.name}_"
-        return {
-            key: replace(local, name=f"v{local.name}") if local.name.startswith(taken) else local
-            for key, local in found.items()
-        }
+        return unshadowed(self.model, found | sensor_variables(self.model))

@@ -11,14 +11,15 @@ import numpy as np
 
 from yaugen.codegen import bookkeeping
 from yaugen.codegen.expressions.lowering import Program
-from yaugen.codegen.gaussian.axes import check_fits, unit_of
-from yaugen.codegen.gaussian.programs import Lowerer, mentions, mix_symbol, price
+from yaugen.codegen.gaussian.axes import unit_of
+from yaugen.codegen.gaussian.programs import Lowerer, mentions, price
 from yaugen.codegen.gaussian.structure import known_states
 from yaugen.codegen.interface import Design, Engine, Member
 from yaugen.codegen.model.priors import draw_prior
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format, Real
 from yaugen.codegen.particle import limits, plans, random, resampling
+from yaugen.codegen.variables import check_ranges
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class ParticleDesign(Design):
     template = "particle/filter.c.j2"
 
     def __init__(self, model: Model, number_format: Format, sizes: Sizes) -> None:
-        check_fits(model, number_format)
+        check_ranges(model, number_format)
         self.model, self.format, self.sizes = model, number_format, sizes
         lowerer = Lowerer(model, number_format, plans.variables(model), state_level=1)
         self.motion = plans.plan_motion(lowerer, sizes.substeps, sizes.order)
@@ -113,7 +114,6 @@ class ParticleDesign(Design):
             "limits": limits,
             "generator": random,
             "resampling": resampling,
-            "mix_symbol": mix_symbol,
             "mentions": mentions,
         }
 

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from yaugen.codegen.errors import did_you_mean
-from yaugen.codegen.gaussian.axes import check_fits
 from yaugen.codegen.methods import Choice
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
@@ -15,6 +14,7 @@ from yaugen.codegen.particle.resampling import SCHEMES, SYSTEMATIC
 from yaugen.codegen.particle.yardstick import reference_seconds
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.trials import MARGIN, Score, measure
+from yaugen.codegen.variables import check_ranges
 
 MOST_CHOSEN = 50_000  # particles; the options may ask for more
 _SECONDS = 3.0  # for one candidate
@@ -31,7 +31,7 @@ def obstacle(model: Model) -> str | None:
 def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
     if reason := obstacle(model):
         raise model.error("filter.resampling", reason)
-    check_fits(model, number_format)
+    check_ranges(model, number_format)
     options, judge = model.options, judge_of(model, progress)
     allowed = MARGIN * options.accuracy
 

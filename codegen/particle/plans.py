@@ -17,12 +17,13 @@ from yaugen.codegen.expressions.graph import (
     symbol,
 )
 from yaugen.codegen.expressions.lowering import Program, Variable
-from yaugen.codegen.gaussian.programs import SUBSTEP, Lowerer, mix_symbol
+from yaugen.codegen.gaussian.programs import SUBSTEP, Lowerer
 from yaugen.codegen.gaussian.structure import names_of, sees_states, within_ranges
 from yaugen.codegen.gaussian.transition import Transition, factored, transition
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.variables import mix_symbol
 
 
 def shock_symbol(state: int) -> str:

@@ -20,7 +20,7 @@ from yaugen.codegen.numerics.formats import Array, Format, Real
 from yaugen.codegen.spectral import sizes as limits
 from yaugen.codegen.spectral.axes import Axis, axes_of
 from yaugen.codegen.spectral.propagation import Pass, Planner
-from yaugen.codegen.spectral.sensors import mix_symbol, plan_sensor
+from yaugen.codegen.spectral.sensors import plan_sensor
 from yaugen.codegen.spectral.sizes import Sizes
 from yaugen.codegen.spectral.timetable import timetable_of
 
@@ -170,7 +170,6 @@ class SpectralDesign(Design):
             "sizes": self.sizes,
             "limits": limits,
             "timing": self.timing,
-            "mix_symbol": mix_symbol,
             "rank": len(self.axes),
             "size": math.prod(self.shape),
             "product": math.prod,

@@ -1,7 +1,7 @@
 """The sensors as programs that say how well a reading fits each node."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from yaugen.codegen import bookkeeping
 from yaugen.codegen.decorrelation import decorrelation
@@ -11,10 +11,7 @@ from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array, Format
-
-
-def mix_symbol(sensor: int) -> str:
-    return f"@mix{sensor}"
+from yaugen.codegen.variables import mix_symbol, sensor_variables, unshadowed
 
 
 @dataclass(frozen=True)
@@ -67,13 +64,4 @@ def _variables(model: Model, clocks: Clocks) -> dict[str, Variable]:
     found = bookkeeping.variables(model, clocks)
     for a, state in enumerate(model.states):
         found[state.name] = Variable(f"x_{state.name}", a + 1, max(-state.low, state.high))
-    for index, sensor in enumerate(model.sensors):
-        size = sensor.noise.number if isinstance(sensor, GaussianSensor) else None
-        found[sensor.name] = Variable(f"z_{sensor.name}", 0, size or 1.0)
-        found[mix_symbol(index)] = Variable(f"mix{index}")
-    # In a model named `x`, a local `x_real` would hide the filter's own names.
-    taken = f"{model.name}_"
-    return {
-        key: replace(local, name=f"v{local.name}") if local.name.startswith(taken) else local
-        for key, local in found.items()
-    }
+    return unshadowed(model, found | sensor_variables(model))

@@ -12,10 +12,10 @@ from yaugen.codegen.direct.exact.prior import GaussianSum, fit_anywhere, fit_pri
 from yaugen.codegen.direct.exact.riccati import RiccatiTable, riccati_table
 from yaugen.codegen.direct.sensors import line_of, whitened
 from yaugen.codegen.direct.system import YauSystem
-from yaugen.codegen.direct.units import mix_symbol
 from yaugen.codegen.expressions.graph import constant, substitute
 from yaugen.codegen.interface import Engine, Member
 from yaugen.codegen.numerics.formats import Array, Format
+from yaugen.codegen.variables import mix_symbol
 
 TABLE_BYTES = 24 * 1024
 RESTART_ROUNDS = 40

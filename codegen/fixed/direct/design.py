@@ -9,7 +9,7 @@ import numpy as np
 from yaugen.codegen.direct.exact.gauge import expand_gauge
 from yaugen.codegen.direct.exact.prior import fit_prior
 from yaugen.codegen.direct.system import YauSystem
-from yaugen.codegen.direct.units import Units, mix_symbol
+from yaugen.codegen.direct.units import Units
 from yaugen.codegen.fixed.design import FixedDesign
 from yaugen.codegen.fixed.direct import bell, factors
 from yaugen.codegen.fixed.direct.plans import (
@@ -91,7 +91,6 @@ class KalmanDesign(FixedDesign):
             "bell": bell,
             "factors": factors,
             "fine_bits": FINE_BITS,
-            "mix_symbol": mix_symbol,
         }
         if steady := self.steady:
             records = [[*r.gain, r.inverse, (r.log_scale, 0)] for r in steady.records]

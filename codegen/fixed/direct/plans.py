@@ -30,6 +30,7 @@ from yaugen.codegen.fixed.lowering import Output, Program, Variable, interval_of
 from yaugen.codegen.fixed.scales import LOG_SCALE, Scale, exponent_for, scales_of
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import F64, Array
+from yaugen.codegen.variables import mix_symbol
 
 FINE_BITS = 16  # that a mean keeps below its word, so that small steps still add up
 _SURPRISE_TOLERANCE = 2.0**-10  # of a sensor's noise
@@ -179,8 +180,8 @@ def plan_sensor(lowerer: Lowerer, words: WordUnits, index: int) -> SensorPlan:
     scale = Scale(2.0 ** exponent_for(float(np.abs(mixing).max())))
     shares, mixes, all_used = scale.words(mixing), {}, {}
     for k, column in zip((*earlier, index), shares.T.tolist(), strict=True):
-        mixes[units.mix_symbol(k)] = Variable(f"mix{k}", scale, min(column), max(column))
-        all_used[units.mix_symbol(k)] = constant(scale.unit * column[-1])
+        mixes[mix_symbol(k)] = Variable(f"mix{k}", scale, min(column), max(column))
+        all_used[mix_symbol(k)] = constant(scale.unit * column[-1])
     slopes = line_of(residual, words)[1]
     fit = {
         "surprise": Output(residual, tolerance=_SURPRISE_TOLERANCE, wide=True),

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from yaugen.codegen import gating
-from yaugen.codegen.direct.units import mix_symbol
 from yaugen.codegen.fixed.arithmetic import LIMIT, clamp, narrow
 from yaugen.codegen.fixed.bookkeeping import Books
 from yaugen.codegen.fixed.design import GATE_BITS
@@ -20,6 +19,7 @@ from yaugen.codegen.fixed.scales import INVALID
 from yaugen.codegen.fixed.wide import Wide, wide_mul, word_of
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.status import Status
+from yaugen.codegen.variables import mix_symbol
 
 _FARTHEST = LIMIT << FINE_BITS
 _PRODUCT_PRICE = 90  # instructions of a wide product and sum on a Cortex-M4F

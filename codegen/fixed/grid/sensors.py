@@ -11,9 +11,9 @@ from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.programs import Compiler
 from yaugen.codegen.fixed.lowering import Output, Program, Variable
 from yaugen.codegen.fixed.scales import LOG_SCALE, Scale, exponent_for
-from yaugen.codegen.grid.symbols import mix_symbol
 from yaugen.codegen.model.types import GaussianSensor
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.variables import mix_symbol
 
 _ROOT_SCALE = Scale(2.0**-limits.ROOT_BITS)
 _MISFIT_TOLERANCE = 16.0  # words

@@ -9,9 +9,9 @@ from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import Box, crop, support, trim
 from yaugen.codegen.grid.reference.weighing import Weighing, weigh, weigh_in_one_pass
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
-from yaugen.codegen.grid.symbols import mix_symbol
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.status import Status
+from yaugen.codegen.variables import mix_symbol
 
 _REJECTED = Status.REJECTED.value
 

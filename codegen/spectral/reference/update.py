@@ -12,8 +12,8 @@ from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
 from yaugen.codegen.spectral import sizes as limits
 from yaugen.codegen.spectral.reference.density import Density
-from yaugen.codegen.spectral.sensors import mix_symbol
 from yaugen.codegen.status import Status
+from yaugen.codegen.variables import mix_symbol
 
 
 @dataclass(frozen=True)

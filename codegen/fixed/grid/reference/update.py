@@ -8,9 +8,9 @@ from yaugen.codegen.fixed.grid.reference.storage import Grid
 from yaugen.codegen.fixed.grid.reference.trimming import Box, crop, cut_for, rescale, support
 from yaugen.codegen.fixed.grid.reference.weighing import Weighing, weigh
 from yaugen.codegen.fixed.grid.reference.zoom import can_refine, refine, show_detail
-from yaugen.codegen.grid.symbols import mix_symbol
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.status import Status
+from yaugen.codegen.variables import mix_symbol
 
 _REJECTED = Status.REJECTED.value
 
