@@ -35,6 +35,9 @@ class Gate:
     relief: int  # what a reading that agrees takes off the doubt
     limit: int  # the doubt at which the filter is lost
 
+    def is_possible(self, reading: Real) -> bool:
+        return self.possible is None or bool(self.possible[0] <= reading <= self.possible[1])
+
     def can_read(self, reading: Real) -> bool:
         return bool(np.isfinite(reading))
 
@@ -67,7 +70,7 @@ def _patience(model: Model, sensor: Sensor) -> tuple[int, int]:
 
 
 def _possible_readings(model: Model, sensor: Sensor, gate: float) -> tuple[float, float] | None:
-    """Generous bounds. They only decide whether a lost filter has reason to start again."""
+    """Generous bounds. They decide only where the gate cannot, and if a lost filter restarts."""
     if not isinstance(sensor, GaussianSensor):
         return (min(sensor.values), max(sensor.values)) if sensor.values else sensor.bounds
     if sensor.period is not None or TIME in sensor.residual.symbols:
@@ -107,7 +110,7 @@ def update(
         change = DOUBT_STEP if disagrees else 1 if own & _REJECTED else -gate.relief
         doubt[sensor] = min(max(doubt[sensor] + change, 0), gate.limit)
         if doubt[sensor] == gate.limit:
-            if gate.possible is None or gate.possible[0] <= readings[sensor] <= gate.possible[1]:
+            if gate.is_possible(readings[sensor]):
                 start_anywhere()
                 doubt[:] = [0] * len(doubt)
                 own, _ = take(sensor, used)

@@ -66,6 +66,15 @@ def test_a_sensor_stuck_where_no_state_is_does_not_restart_the_filter():
     assert step(engine, [0.2])[0] == Status.OK
 
 
+@pytest.mark.parametrize("reading", [1e4, 1e8, 1e12])
+def test_an_absurd_reading_of_a_sensor_whose_noise_varies(reading):
+    text = one_state('next = "x"', 0.1, -5, 5, gaussian(0, 1), reads("x", "0.3*exp(x)"))
+    engine = grid(text, 40).reference()
+    status, result = step(engine, [reading])
+    assert status == Status.REJECTED
+    assert (result["std"][0], result["log_likelihood"]) == (pytest.approx(1, rel=0.02), 0)
+
+
 def test_a_heavy_tailed_sensor_can_be_lost_too():
     sensor = 'log_likelihood = "-log(pi*0.1*(1 + ((y - x)/0.1)^2))"'
     engine = tracking(one_state('next = "x"', 0.01, -50, 50, gaussian(0, 1), sensor), {"nodes": 80})

@@ -127,7 +127,7 @@ def test_flags_override_the_filter_table():
         "auto", "f64", 0.1, window=False, nodes=(64,), axes=("angle",)
     )
     assert changed.digest == model.digest
-    with pytest.raises(YaugenError, match=r"nodes: .*8 to 4096"):
+    with pytest.raises(YaugenError, match=r"nodes: .*12 to 4096"):
         with_options(model, nodes=(64, 4))
     with pytest.raises(YaugenError, match=r"accuracy: .*finite"):
         with_options(model, accuracy=math.nan)

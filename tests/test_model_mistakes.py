@@ -118,7 +118,7 @@ MISTAKES = [
     ("[0, 1, 2]", "[0, 1, 1]", "tables.f.x", "point 3"),
     ("[0, 1, 2]", "[0, 1]", "tables.f.y", "a y for each x"),
     ("", "[filter]\naccuracy = 5", "filter.accuracy", "0.001 to 1"),
-    ("", "[filter]\nnodes = 10.5", "filter.nodes", "whole"),
+    ("", "[filter]\nnodes = 20.5", "filter.nodes", "whole"),
     ("", "[filter]\nnodes = [8, 8, 8]", "filter.nodes", "each axis"),
     ("", '[filter]\nwindow = "yes"', "filter.window", "true or false"),
     ("", '[filter]\naxes = ["X"]', "filter.axes", "'x'"),

@@ -18,7 +18,8 @@ from yaugen.codegen.numerics.formats import Format
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.trials import MARGIN, Score, measure
 
-_RESOLUTIONS = (0.6, 0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
+# Below 0.7, mass on just two nodes would pass for resolved.
+_RESOLUTIONS = (0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
 _NODES_A_STD = (0.6, 0.7, 0.8, 0.92, 1.05, 1.2, 1.4, 1.65, 2.0, 2.5, 3.2, 4.0)
 _ROOM_MARGIN = 0.95
 _FEWEST_NODES = 12
@@ -143,7 +144,7 @@ class Search:
             resolutions = [options.resolution]
         patience = self._patience()
         ladder = [replace(pilot.sized(r, self.nodes), patience=patience) for r in resolutions]
-        found = self._climb(ladder, 2)
+        found = self._climb(ladder, 1)
         if found.passes and found.sizes.points > 3:
             fewer = self._try(replace(found.sizes, points=3))
             found = fewer if fewer.passes else found

@@ -27,7 +27,8 @@ def exact_shears(
 
     `changes` has the axes whose nodes move apart, and `plain` those with even noise.
     """
-    before, left = [], dict(changes)
+    before: list[Move] = []
+    left = dict(changes)
     while True:
         needed = {name for key in left for name in left[key].symbols | noises[key].symbols}
         if not (free := [name for name in left if name in plain and name not in needed]):

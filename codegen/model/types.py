@@ -7,7 +7,7 @@ and `dt` are already folded in.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from yaugen.codegen.errors import YaugenError
@@ -125,7 +125,7 @@ class Model:
     state_correlation: Matrix  # of the states' noises; positive definite, ones on the diagonal
     sensor_correlation: Matrix
     options: Options
-    files: tuple[Path, ...]  # that it was read from, which no output may replace
+    files: tuple[Path, ...] = field(compare=False)  # it came from; no output may replace them
     source: str  # the file, as messages name it
     digest: str  # of the content, CSV tables included; not of comments, layout or `[filter]`
 

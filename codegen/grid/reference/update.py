@@ -52,11 +52,14 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
             return _REJECTED, True
         log_total = g.math.log(found.total)
         if zoom == 0:
-            gate = g.design.gates[sensor].squared
-            mismatch = _mismatch(g, found, log_total, min(gate, gating.DISAGREEMENT))
+            gate = g.design.gates[sensor]
+            mismatch = _mismatch(g, found, log_total, min(gate.squared, gating.DISAGREEMENT))
             disagrees = bool(mismatch > gating.DISAGREEMENT)
-            if mismatch > gate:
+            if mismatch > gate.squared:
                 return _REJECTED, disagrees
+            # Widening cannot tell a sharp reading from an absurd one whose noise varies.
+            if found.widened and not gate.is_possible(symbols[plan.name]):
+                return _REJECTED, True
         box = support(g, found.product, found.total)
         blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
         if not blurry or zoom == limits.MOST_ZOOMS:
