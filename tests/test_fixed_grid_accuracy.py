@@ -22,8 +22,14 @@ from grid_models import (
 )
 from scipy.stats import norm
 
+from yaugen.codegen.fixed.grid import method
+from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.numerics.formats import FIXED
+from yaugen.codegen.progress import silent
 from yaugen.codegen.status import Status
+from yaugen.codegen.trials import MARGIN, Score, measure
 from yaugen.host.logs.reading import read_log
 
 both_grids = pytest.mark.parametrize("sizes", [{"nodes": 40}, {"nodes": 400, "window": False}])
@@ -159,11 +165,13 @@ def test_readings_500_times_sharper_than_the_noise_of_a_step():
 def test_a_likelihood_with_cliffs():
     sensor = 'log_likelihood = "log(max(0.5*sign(1 - abs(y - x)), 0))"'
     text = one_state('next = "x"', 0, -10, 10, gaussian(0, 1), sensor)
-    status, result = InUnits(integer_grid(text, 1000, resolution=4)).step([1.0])
-    inside, cell = norm.cdf(2) - 0.5, 0.025  # a cliff is only known to within a cell
-    assert not status & Status.REJECTED
-    assert result["mean"][0] == pytest.approx((norm.pdf(0) - norm.pdf(2)) / inside, abs=cell)
-    assert result["log_likelihood"] == pytest.approx(math.log(inside / 2), abs=cell)
+    engine = InUnits(integer_grid(text, 200, resolution=4))
+    status, result = engine.step([1.0])
+    inside = norm.cdf(2) - 0.5
+    reach = 10 / engine.engine.grid.cells[0]  # a cliff is only known to within half a cell
+    assert status == Status.OK
+    assert result["mean"][0] == pytest.approx((norm.pdf(0) - norm.pdf(2)) / inside, abs=reach)
+    assert result["log_likelihood"] == pytest.approx(math.log(inside / 2), abs=reach)
 
 
 @both_grids
@@ -275,3 +283,13 @@ def test_the_state_is_found_again_after_a_jump(sizes, jump):
     statuses = [engine.step([jump])[0] for _ in range(12)]
     assert sum(bool(status & Status.LOST) for status in statuses) == 1
     assert engine.step([jump])[1]["mean"][0] == pytest.approx(jump, abs=0.05)
+
+
+def test_sizes_that_fail_in_integers_are_searched_again(monkeypatch):
+    poor = Score(deviation=1.0, spread=1.0, evidence=0.0, instructions=0.0, steps=1)
+    monkeypatch.setattr(method, "measure", lambda design, trials: poor)
+    model = with_options(parse_model(example("nile")), horizon=12, window=False)
+    choice = method.choose(model, FIXED, silent)
+    design = method.build(model, FIXED, choice.sizes)
+    assert choice.score == measure(design, build_yardstick(model, silent).trials)
+    assert choice.score.worst <= MARGIN * model.options.accuracy

@@ -100,7 +100,16 @@ def test_emulated_chips(kind, target):
 def test_the_same_bits_where_int_has_16_bits(kind):
     need_avr()
     design = design_of(kind)
-    assert_same_bits(design, {"avr": EmulatedFilter(design, sources_of(design), "atmega328p")}, 15)
+    small = ["-Os", "-mcall-prologues", "-mrelax"]  # or a window would not fit
+    chip = EmulatedFilter(design, sources_of(design), "atmega328p", small)
+    assert_same_bits(design, {"avr": chip}, 15)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "four axes"])
+def test_nothing_is_narrowed_to_a_16_bit_int(kind, tmp_path):
+    need("avr-gcc")
+    flags = ["-mmcu=atmega2560", "-fsyntax-only", "-std=gnu99", *STRICT[1:]]
+    subprocess.run(["avr-gcc", *flags, written(design_of(kind), tmp_path)], check=True)
 
 
 @pytest.mark.parametrize("kind", ["fixed general sensor", "layered", "periodic"])
@@ -149,7 +158,7 @@ def test_the_total_gives_way_to_passes_that_could_overflow():
 
 def test_a_grid_too_large_for_the_bound_is_refused(monkeypatch):
     monkeypatch.setattr(overflow, "FEWEST_BITS", 30)
-    with pytest.raises(YaugenError, match="could overflow.*f32"):
+    with pytest.raises(YaugenError, match=r"could overflow.*f32"):
         integer_grid(example("nile"), 77)
 
 
