@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from yaugen.codegen.auto.budgets import struct_bytes
-from yaugen.codegen.auto.contest import Contest, Entry
+from yaugen.codegen.auto.contest import AT_EDGES, Contest, Entry
 from yaugen.codegen.auto.vetting import shape_doubt, straying_doubt
 from yaugen.codegen.direct import method as direct
 from yaugen.codegen.direct.design import DirectDesign
@@ -17,6 +19,7 @@ from yaugen.codegen.gaussian.rules import CUBATURE, GAUSS_HERMITE, UNSCENTED, ru
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.interface import Design
 from yaugen.codegen.methods import Choice
+from yaugen.codegen.status import Status
 from yaugen.codegen.variables import check_ranges
 
 _COMPONENTS = (3, 5, 8, 12, 20)
@@ -24,6 +27,7 @@ _PARTICLES = (1, 2, 4, 8)  # times the count at which independent draws would ju
 _MOST_PARTICLES = 50_000
 _FEWEST_FUNCTIONS = 20  # on an axis; what fewer can hold, a few Gaussians hold for less
 _MOST_FUNCTIONS = 96
+_RARELY = 0.01  # of the steps
 
 PAST_HORIZON = "has tables that end at the horizon"
 
@@ -164,6 +168,10 @@ def _spectral(contest: Contest, method: str) -> None:
         return
     if not counts:
         contest.too_dear(method)
+        return
+    statuses = np.concatenate([trial.status for trial in contest.judge.trials])
+    if np.mean(statuses & Status.EDGE.value != 0) > _RARELY:
+        contest.rule_out(method, AT_EDGES)
         return
     choice = contest.size(method, basis=(counts[-1],))
     if choice.score.worst <= contest.model.options.accuracy and not choice.notes:

@@ -19,6 +19,7 @@ from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
 from yaugen.codegen.trials import steps_of
 
+AT_EDGES = "cannot hold mass at the edge of a range"
 TOO_DEAR = "would cost more"
 _COSTED_STEPS = 5
 _CLEARLY = 0.7  # of the leader's instructions: the estimates cannot tell closer costs apart

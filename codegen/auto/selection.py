@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from yaugen.codegen.auto import contenders
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, CannotMeasure, Meter, budgets_of, excesses
-from yaugen.codegen.auto.contest import TOO_DEAR, Contest, Entry
+from yaugen.codegen.auto.contest import AT_EDGES, TOO_DEAR, Contest, Entry
 from yaugen.codegen.auto.kalman import Kalman, is_linear_gaussian
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.methods import Choice, method_named
@@ -179,11 +179,13 @@ def _demands(model: Model) -> str:
 
 def _explained(contest: Contest, entry: Entry, why: str) -> Choice:
     method = entry.choice.method
-    others = {name: loss for name, loss in contest.losses.items() if name != method}
-    clauses = [f"{name} {loss}" for name, loss in others.items() if loss != TOO_DEAR]
-    if dearer := [name for name, loss in others.items() if loss == TOO_DEAR]:
-        clauses.append(f"{_listed(dearer)} {TOO_DEAR}")
-    losses = "; ".join(clauses)
+    clauses, shared = [], dict[str, list[str]]()
+    for name, loss in contest.losses.items():
+        if name != method and loss in (AT_EDGES, TOO_DEAR):
+            shared.setdefault(loss, []).append(name)
+        elif name != method:
+            clauses.append(f"{name} {loss}")
+    losses = "; ".join(clauses + [f"{_listed(names)} {loss}" for loss, names in shared.items()])
     return replace(entry.choice, reason=f"auto chose {method}, {why}{losses and ': '}{losses}.")
 
 
