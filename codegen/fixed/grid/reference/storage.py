@@ -84,7 +84,7 @@ class Grid:
         axis, level = self.design.axes[a], self.level[a]
         cell, past = self.first[a] + np.arange(self.count(a)), self.phase[a] >> (30 - level)
         if axis.state.periodic:
-            return (cell % self.cells[a] << level) + past
+            return np.asarray((cell % self.cells[a] << level) + past)
         return np.asarray(clamp((cell << level) + past, 0, axis.whole))
 
     def distances(self, a: int) -> Array:
