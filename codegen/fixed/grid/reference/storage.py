@@ -41,7 +41,7 @@ class Grid:
         self.rank = len(design.axes)
         self.part = long_part if design.roles.linear else part
         self.planes: Array = np.ones((design.roles.planes,) + (1,) * self.rank, np.int64)
-        self.places = [places.astype(np.int64) for places in design.places]
+        self.places: list[Array] = [places.astype(np.int64) for places in design.places]
         self.cells = [axis.most_cells for axis in design.axes]
         self.level, self.first = [0] * self.rank, [0] * self.rank
         self.phase, self.pending = [0] * self.rank, [0] * self.rank
