@@ -51,8 +51,16 @@ def refitted_direct(contest: Contest) -> None:
     rank = len(contest.model.states)
     if 400 * max(24, 12**rank) > contest.ceiling(clearly=False):
         contest.too_dear("direct")
+    elif contest.leader and _reaches_edges(contest):
+        contest.rule_out("direct", AT_EDGES)
     else:
         _direct(contest)
+
+
+def _reaches_edges(contest: Contest) -> bool:
+    """A method that is sized away from the edges would then be judged on less than the grid is."""
+    statuses = np.concatenate([trial.status for trial in contest.judge.trials])
+    return bool(np.mean(statuses & Status.EDGE.value != 0) > _RARELY)
 
 
 def _direct(contest: Contest) -> None:
@@ -169,8 +177,7 @@ def _spectral(contest: Contest, method: str) -> None:
     if not counts:
         contest.too_dear(method)
         return
-    statuses = np.concatenate([trial.status for trial in contest.judge.trials])
-    if np.mean(statuses & Status.EDGE.value != 0) > _RARELY:
+    if _reaches_edges(contest):
         contest.rule_out(method, AT_EDGES)
         return
     choice = contest.size(method, basis=(counts[-1],))

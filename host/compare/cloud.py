@@ -33,6 +33,10 @@ def steps_in(model: Model, series: Series) -> Iterator[Step]:
             count += 1
 
 
+def variables(model: Model) -> list[str]:
+    return [*(state.name for state in model.states), *(item.name for item in model.inputs), TIME]
+
+
 class CloudModel:
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -41,8 +45,7 @@ class CloudModel:
         self._periodic = np.array([[state.periodic] for state in model.states])
 
     def values(self, cloud: Array, inputs: Array, t: float) -> dict[str, Array | float]:
-        named = zip((*self.model.states, *self.model.inputs), (*cloud, *inputs), strict=True)
-        return {item.name: value for item, value in named} | {TIME: t}
+        return dict(zip(variables(self.model), (*cloud, *inputs, t), strict=True))
 
     def confined(self, cloud: Array) -> Array:
         if self._periodic.any():

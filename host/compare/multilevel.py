@@ -12,13 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.model.priors import draw_prior
 from yaugen.codegen.model.tape import Tape
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.series import Series
-from yaugen.host.compare.cloud import CloudModel, Step, mixed, steps_in
+from yaugen.host.compare.cloud import CloudModel, Step, mixed, steps_in, variables
 from yaugen.host.compare.tracks import Track, Tracker, plain_track
 
 PARTICLES, SUBSTEPS = 2500, 8  # at level 0, and at the finest level
@@ -76,9 +75,8 @@ class Multilevel:
 
 class _Euler:
     def __init__(self, model: Model) -> None:
-        names = [*(item.name for item in (*model.states, *model.inputs)), TIME]
         terms = [term for state in model.states for term in (state.dynamics, state.noise)]
-        self._terms, self._view = Tape(terms, names, arrays=True), CloudModel(model)
+        self._terms, self._view = Tape(terms, variables(model), arrays=True), CloudModel(model)
         self._mixing = np.linalg.cholesky(model.state_correlation)
 
     def increments(self, count: int, length: float, rng: np.random.Generator) -> Array:
