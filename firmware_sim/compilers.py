@@ -8,7 +8,7 @@ from typing import Protocol
 from yaugen.codegen.errors import YaugenError
 from yaugen.firmware_sim import commands
 from yaugen.firmware_sim.targets import ARM, AVR, RISCV, Target
-from yaugen.firmware_sim.toolchain import run_compiler, zig_cc, zig_version
+from yaugen.firmware_sim.toolchain import require_extra, run_compiler, zig_cc, zig_version
 
 _SECTIONS = ("-ffunction-sections", "-fdata-sections")  # for the linker to drop
 # Undoes those of zig's defaults that a firmware build would not have.
@@ -34,6 +34,7 @@ class Compiler(Protocol):
 def compiler_for(
     target: Target, command: Sequence[str] | None, flags: Sequence[str] | None
 ) -> Compiler:
+    require_extra()
     if command is not None:
         return Installed(target, [*commands.parse_command(command), *(flags or ())])
     if target.family is not AVR:

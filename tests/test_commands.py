@@ -133,6 +133,13 @@ def test_a_mistake_exits_2_and_leaves_nothing(yaugen, tmp_path, line, message):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_chip_without_the_extra_is_a_message(yaugen, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: name != "ziglang")
+    monkeypatch.setattr("yaugen.firmware_sim.compilers.zig_version", pytest.fail)
+    code, _, err = yaugen("verify nile.toml --target cortex-m0")
+    assert (code, "[firmware]" in err) == (2, True)
+
+
 def test_a_bad_row_late_in_a_log_keeps_the_old_output(yaugen, tmp_path):
     (tmp_path / "long.csv").write_text(
         "t,volume\n" + "".join(f"{k},900\n" for k in range(1, 9001)) + "9001,oops\n"
