@@ -145,9 +145,17 @@ def _integrated(model: Model, pilot: Pilot, runs: Runs) -> Pilot:
 
 def _stays_gaussian(model: Model, pilot: Pilot, full: Pilot, runs: Runs) -> bool:
     """Whether one Gaussian a node does as well as an axis. Mixing nodes can leave it two peaks."""
-    design, misses = GridDesign(model, F64, pilot.sized(2.5)), []
-    for trial in _probe(model, replace(full.sized(1.3), substeps=pilot.base.substeps), runs):
-        got = np.array([result for _, result in steps_of(design, design.reference(), trial.series)])
-        misses += np.abs(errors(model, got, trial)).max(axis=(0, 2)).tolist()
-    # Two peaks do lasting harm. A few bad steps are more likely the second axis's own error.
-    return bool(np.quantile(misses, 0.7) <= model.options.accuracy)
+    full = replace(full, base=replace(full.base, substeps=pilot.base.substeps))
+    trials = _probe(model, full.sized(2.0), runs)
+
+    def usual_miss(sizes: Sizes) -> float:
+        design, misses = GridDesign(model, F64, sizes), []
+        for trial in trials:
+            steps = steps_of(design, design.reference(), trial.series)
+            got = np.array([result for _, result in steps])
+            misses += np.abs(errors(model, got, trial)).max(axis=(0, 2)).tolist()
+        return float(np.quantile(misses, 0.7))  # two peaks do lasting harm
+
+    # Two axes have an error of their own, which a coarser pair shows.
+    miss = usual_miss(pilot.sized(2.5))
+    return miss <= model.options.accuracy or miss <= usual_miss(full.sized(1.0))
