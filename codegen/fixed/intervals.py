@@ -37,10 +37,6 @@ def around_zero(size: float) -> Interval:
     return Interval(-size, size)
 
 
-def hull(a: Interval, b: Interval) -> Interval:
-    return Interval(min(a.low, b.low), max(a.high, b.high))
-
-
 def total(parts: Iterable[Interval]) -> Interval:
     low, high = map(sum, zip(point(0.0), *parts, strict=True))
     return Interval(-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)

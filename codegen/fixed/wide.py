@@ -45,11 +45,6 @@ def wide_constant(value: float) -> Wide:
     return wide(round(fraction * 2**53), exponent - 53)
 
 
-def wide_value(a: Wide) -> float:
-    """For off-line work, and of a single number."""
-    return math.ldexp(a.mantissa, min(int(a.exponent), 900))
-
-
 def word_of(a: Wide, exponent: Word) -> Word:
     bits = clamp(exponent - a.exponent, 0, 31)
     rounded = (a.mantissa + (1 << bits >> 1)) >> bits

@@ -52,20 +52,24 @@ def _slot(model: Model) -> list[Yardstick]:
     return []
 
 
+def finer_design(model: Model, pilot: Pilot) -> GridDesign:
+    rank = len(pilot.base.axes)
+    sharper = max(1.0, (0.05 / model.options.accuracy) ** 0.25)
+    nodes = tuple(round(_FINE_ROOM[rank] * count) for count in pilot.base.nodes)
+    fine = pilot.sized(_FINE_RESOLUTION[rank] * sharper, nodes)
+    return GridDesign(model, F64, replace(fine, floor=fine.floor / 100, order=4))
+
+
 def _build(model: Model, progress: Progress) -> Yardstick:
     assign_roles(model, model.options.axes)  # refuses before any long work
     progress("Simulating the model", None)
     runs = Runs(model)
     pilot = fly_pilot(model, runs, progress)
-    rank = len(pilot.base.axes)
-    sharper = max(1.0, (0.05 / model.options.accuracy) ** 0.25)
-    nodes = tuple(round(_FINE_ROOM[rank] * count) for count in pilot.base.nodes)
-    fine = pilot.sized(_FINE_RESOLUTION[rank] * sharper, nodes)
-    fine = replace(fine, floor=fine.floor / 100, order=4)
-    design = GridDesign(model, F64, fine)
+    design, seconds = finer_design(model, pilot), _SECONDS[len(pilot.base.axes)]
+    longer = max(1.0, model.options.horizon / Options.horizon)  # or the runs would be cut short
     progress("Running a much finer filter", None)
-    short = _trials(design, runs.short, 0.3 * _SECONDS[rank], start_up=True)
-    long = _trials(design, runs.long, 0.7 * _SECONDS[rank], start_up=False)
+    short = _trials(design, runs.short, 0.3 * seconds, start_up=True)
+    long = _trials(design, runs.long, 0.7 * seconds * longer, start_up=False)
     return Yardstick(pilot, (long[0], *short, *long[1:]))
 
 
