@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from yaugen.codegen.compiling import run_compiler
 from yaugen.codegen.errors import YaugenError
 from yaugen.firmware_sim.targets import ARM, AVR, FAMILIES, RISCV, TARGETS, Family, Target
-from yaugen.firmware_sim.toolchain import run_compiler
 
 _CHIP_FLAGS = ("-mcpu=", "-march=", "-mmcu=")
 _SYSTEMS = ("__unix__", "__APPLE__", "_WIN32")

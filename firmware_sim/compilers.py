@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
+from yaugen.codegen.compiling import run_compiler
 from yaugen.codegen.errors import YaugenError
 from yaugen.firmware_sim import commands
 from yaugen.firmware_sim.targets import ARM, AVR, RISCV, Target
-from yaugen.firmware_sim.toolchain import require_extra, run_compiler, zig_cc, zig_version
+from yaugen.firmware_sim.toolchain import require_extra, zig_cc, zig_version
 
 _SECTIONS = ("-ffunction-sections", "-fdata-sections")  # for the linker to drop
 # Undoes those of zig's defaults that a firmware build would not have.

@@ -4,18 +4,17 @@ import importlib.util
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from yaugen.codegen.cache import cached_path, compiler_environment
+from yaugen.codegen.cache import cached_path
+from yaugen.codegen.compiling import run_compiler
 from yaugen.codegen.errors import YaugenError
 
 ZIG = (sys.executable, "-m", "ziglang", "cc", "-fno-sanitize=all")
-_LONGEST_MESSAGE = 3000
 
 
 def find_compiler() -> tuple[str, ...]:
@@ -90,22 +89,4 @@ def _identity(compiler: tuple[str, ...], flags: tuple[str, ...]) -> str:
 
 
 def _run(command: Sequence[str], folder: Path) -> str:
-    try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            env=compiler_environment(folder),
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-    except OSError as error:
-        raise YaugenError(
-            f"The C compiler '{command[0]}' cannot be run: {error.strerror}. Set CC to another."
-        ) from error
-    if done.returncode:
-        raise YaugenError(
-            f"The C compiler failed: {shlex.join(command)}\n{done.stderr[:_LONGEST_MESSAGE]}"
-        )
-    return done.stdout
+    return run_compiler(command, folder, cwd=folder, advice="Set CC to another.")
