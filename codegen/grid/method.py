@@ -23,9 +23,14 @@ def obstacle(model: Model) -> str | None:
     return None
 
 
-def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+def check_given_sizes(model: Model, number_format: Format) -> None:
+    """Refuses what is too large before any long work."""
     roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
     check_fits(model, number_format, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
+
+
+def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
+    check_given_sizes(model, number_format)
     found = Search(model, number_format, build_yardstick(model, progress), progress).best()
     return Choice("grid", asdict(found.sizes), found.score)
 

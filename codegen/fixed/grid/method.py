@@ -5,9 +5,7 @@ from typing import Any
 
 from yaugen.codegen.fixed.grid.design import FixedGridDesign
 from yaugen.codegen.grid import method as real
-from yaugen.codegen.grid.design import check_fits
 from yaugen.codegen.grid.method import obstacle
-from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.search import Search
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.yardstick import build_yardstick
@@ -28,8 +26,7 @@ class _IntegerSearch(Search):
 
 def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
     """Searches in floating point, which is quicker, and again in integers if they do worse."""
-    roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
-    check_fits(model, F64, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
+    real.check_given_sizes(model, F64)
     yardstick = build_yardstick(model, progress)
     search = Search(model, F64, yardstick, progress)
     found = search.best()

@@ -35,10 +35,6 @@ def carry(g: Grid, a: int, move: Real) -> None:
     g.first[a] += whole
 
 
-def _last_cell(g: Grid, a: int) -> int:
-    return g.cells[a] - int(g.phase[a] > 0)
-
-
 def confine(g: Grid, a: int, mirror: bool) -> None:
     """Wraps a periodic axis. On another, stray mass is reflected or stays at the edge."""
     axis, cells = g.design.axes[a], g.cells[a]
@@ -47,7 +43,7 @@ def confine(g: Grid, a: int, mirror: bool) -> None:
         if g.count(a) > cells:
             _fold(g, a, np.arange(g.count(a)) % cells, cells)
         return
-    if g.first[a] >= 0 and g.first[a] + g.count(a) - 1 <= _last_cell(g, a):
+    if g.first[a] >= 0 and g.first[a] + g.count(a) - 1 <= g.last_cell(a):
         return
 
     if g.phase[a] > 0 and g.count(a) < axis.nodes:
@@ -58,11 +54,8 @@ def confine(g: Grid, a: int, mirror: bool) -> None:
             convolve(g, a, np.array([1 - phase, phase]))
             add_debt(g, a, phase * (1 - phase))
 
-    top, index = _last_cell(g, a), g.first[a] + np.arange(g.count(a))
-    lowest, highest = (min(max(int(end), 0), top) for end in index[[0, -1]])
-    if mirror:
-        index = np.where(index < 0, -index, np.where(index > top, 2 * top - index, index))
-    _fold(g, a, index.clip(lowest, highest) - lowest, highest - lowest + 1)
+    targets, count, lowest = g.folded(a, mirror)
+    _fold(g, a, targets, count)
     g.first[a] = lowest
 
 

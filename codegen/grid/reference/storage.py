@@ -11,24 +11,21 @@ from yaugen.codegen.bookkeeping import Books
 from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid.design import GridDesign
+from yaugen.codegen.grid.nodes import Nodes
 from yaugen.codegen.grid.symbols import SUBSTEP, base_symbol, plane_symbol
 from yaugen.codegen.numerics.elementary import elementary
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
 
 
-class Grid:
-    """`planes[0]` holds the mass at each node; the other planes belong to linear states."""
-
+class Grid(Nodes):
     def __init__(self, design: GridDesign) -> None:
+        super().__init__(design.roles.axes, [axis.most_cells for axis in design.axes])
         self.design = design
         self.real = real = design.format.real
         self.math = elementary(design.format)
         self.books = Books(design.model, design.format, design.timing)
-        self.rank = len(design.axes)
-        self.planes: Array = np.ones((design.roles.planes,) + (1,) * self.rank, real)
-        self.cells = [axis.most_cells for axis in design.axes]
-        self.first = [0] * self.rank
+        self.planes = np.ones((design.roles.planes,) + (1,) * self.rank, real)
         self.phase = [real(0)] * self.rank
         self.pending = [real(0)] * self.rank
         self.known = [(real(0), real(0))] * len(design.roles.known)
@@ -43,32 +40,8 @@ class Grid:
         self._widths: list[Array] = [np.gradient(places) for places in design.places]
         self._executables = {id(program): Executable(program) for program in design.programs()}
 
-    @property
-    def mass(self) -> Real:
-        return self.planes[0]
-
-    def count(self, a: int) -> int:
-        return int(self.planes.shape[1 + a])
-
     def ramp(self, count: int) -> Array:
         return self._ramp[:count]
-
-    def on_axis(self, a: int, values: Array) -> Array:
-        """One value a node of an axis, shaped to broadcast over the others."""
-        return values.reshape((-1,) + (1,) * (self.rank - 1 - a))
-
-    def lines(self, a: int, values: Array) -> Array:
-        """The mass or all planes as (before the axis, along it, after it)."""
-        return values.reshape(-1, self.count(a), math.prod(self.planes.shape[2 + a :]))
-
-    def replace_lines(self, a: int, lines: Array) -> None:
-        shape = list(self.planes.shape)
-        shape[1 + a] = lines.shape[1]
-        self.planes = lines.reshape(shape)
-
-    def is_ring(self, a: int) -> bool:
-        """Whether the nodes go all the way round a periodic axis."""
-        return self.design.axes[a].state.periodic and self.count(a) == self.cells[a]
 
     def spacing(self, a: int) -> Real:
         return self.real(self.design.axes[a].state.span) / self.real(self.cells[a])
@@ -79,9 +52,6 @@ class Grid:
         if self.design.places:
             return low
         return low + self.spacing(a) * (self.real(self.first[a]) + self.phase[a])
-
-    def in_use(self, a: int) -> slice:
-        return slice(self.first[a], self.first[a] + self.count(a))
 
     def places(self, a: int) -> Array:
         """Of the nodes, in cells from the origin."""

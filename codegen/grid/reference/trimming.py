@@ -3,13 +3,11 @@
 import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.nodes import Box
 from yaugen.codegen.grid.reference.linear import unmix
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
-
-Box = list[tuple[int, int]]
-"""Start and count on each axis. On a ring it may run past the end."""
 
 
 def _cut(g: Grid, total: Real) -> Real:
@@ -18,30 +16,12 @@ def _cut(g: Grid, total: Real) -> Real:
 
 def support(g: Grid, mass: Array, total: Real) -> Box:
     """The nodes above the floor, and one more each way so that slow spread can build up."""
-    above = mass >= _cut(g, total)
-    box = []
-    for a in range(g.rank):
-        count = g.count(a)
-        reached = np.flatnonzero(g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above)
-        if g.is_ring(a):
-            steps = np.diff(reached, append=reached[0] + count)
-            widest = int(steps.argmax())
-            kept = count - int(steps[widest]) + 3
-            after_gap = int(reached[(widest + 1) % len(reached)])
-            box.append(((after_gap - 1) % count, kept) if kept < count else (0, count))
-        else:
-            start = max(int(reached[0]) - 1, 0)
-            box.append((start, min(int(reached[-1]) + 2, count) - start))
-    return box
+    return g.box_around(mass >= _cut(g, total), margin=1)
 
 
 def crop(g: Grid, box: Box, gain: Real, flush: Real) -> None:
+    g.keep_only(box)
     planes = g.planes
-    for a, (start, count) in enumerate(box):
-        planes = planes.take(np.arange(start, start + count), 1 + a, mode="wrap")
-        g.first[a] += start
-        if g.design.axes[a].state.periodic:
-            g.first[a] %= g.cells[a]
     kept = planes[0] > flush
     planes[0] *= gain
     planes = np.where(kept, planes, g.real(0))

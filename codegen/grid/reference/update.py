@@ -4,9 +4,10 @@ import numpy as np
 
 from yaugen.codegen import gating
 from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.nodes import Box
 from yaugen.codegen.grid.reference.start import start_anywhere
 from yaugen.codegen.grid.reference.storage import Grid
-from yaugen.codegen.grid.reference.trimming import Box, crop, support, trim
+from yaugen.codegen.grid.reference.trimming import crop, support, trim
 from yaugen.codegen.grid.reference.weighing import Weighing, weigh, weigh_in_one_pass
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
 from yaugen.codegen.numerics.formats import Array, Real

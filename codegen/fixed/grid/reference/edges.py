@@ -38,10 +38,6 @@ def add_debt(g: Grid, a: int, variance: int) -> None:
     g.pending[a] = max(g.pending[a] - in_positions(g, a, variance), least)
 
 
-def last_cell(g: Grid, a: int) -> int:
-    return g.cells[a] - int(g.phase[a] > 0)
-
-
 def confine(g: Grid, a: int, mirror: bool) -> None:
     """Wraps a periodic axis. On another, stray mass is reflected or stays at the edge."""
     axis, cells = g.design.axes[a], g.cells[a]
@@ -50,7 +46,7 @@ def confine(g: Grid, a: int, mirror: bool) -> None:
         if g.count(a) > cells:
             _fold(g, a, np.arange(g.count(a)) % cells, cells)
         return
-    if g.first[a] >= 0 and g.first[a] + g.count(a) - 1 <= last_cell(g, a):
+    if g.first[a] >= 0 and g.first[a] + g.count(a) - 1 <= g.last_cell(a):
         return
 
     if g.phase[a] > 0 and g.count(a) < axis.nodes:
@@ -60,11 +56,8 @@ def confine(g: Grid, a: int, mirror: bool) -> None:
             convolve(g, a, [UNIT - phase, phase])
             add_debt(g, a, part(UNIT - phase, phase) >> 14)
 
-    top, index = last_cell(g, a), g.first[a] + np.arange(g.count(a))
-    lowest, highest = (min(max(int(end), 0), top) for end in index[[0, -1]])
-    if mirror:
-        index = np.where(index < 0, -index, np.where(index > top, 2 * top - index, index))
-    _fold(g, a, index.clip(lowest, highest) - lowest, highest - lowest + 1)
+    targets, count, lowest = g.folded(a, mirror)
+    _fold(g, a, targets, count)
     g.first[a] = lowest
 
 

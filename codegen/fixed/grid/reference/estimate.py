@@ -5,7 +5,6 @@ import numpy as np
 from yaugen.codegen.fixed.arithmetic import clamp, mul, mul16, root, rough_reciprocal, rough_root
 from yaugen.codegen.fixed.functions import angle, cosine, sine
 from yaugen.codegen.fixed.grid import limits
-from yaugen.codegen.fixed.grid.reference.edges import last_cell
 from yaugen.codegen.fixed.grid.reference.linear import linear_mean, per_mass
 from yaugen.codegen.fixed.grid.reference.storage import Grid, long_part, part
 from yaugen.codegen.fixed.scales import ONE
@@ -24,9 +23,7 @@ def _piled_at_edge(g: Grid, a: int, marginal: Array) -> bool:
     last = len(marginal) - 1
     inner, much = int(last > 0), mul16(g.total, limits.EDGE_MASS)
     at_low = g.first[a] == 0 and marginal[0] + marginal[inner] > much
-    at_high = (
-        g.first[a] + last >= last_cell(g, a) and marginal[last] + marginal[last - inner] > much
-    )
+    at_high = g.first[a] + last >= g.last_cell(a) and marginal[last] + marginal[last - inner] > much
     return not g.design.axes[a].state.periodic and bool(at_low or at_high)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from yaugen.codegen.fixed.arithmetic import Word, clamp, decay, mul16, wrap
@@ -12,6 +10,7 @@ from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.design import FixedGridDesign
 from yaugen.codegen.fixed.grid.limits import UNIT
 from yaugen.codegen.fixed.program import Program
+from yaugen.codegen.grid.nodes import Nodes
 from yaugen.codegen.grid.symbols import SUBSTEP
 from yaugen.codegen.numerics.formats import Array
 
@@ -32,18 +31,15 @@ def power(exponent: Word) -> Word:
     return ((decay(bits) << 15 >> (bits >> 16)) + 1) >> 1
 
 
-class Grid:
-    """`planes[0]` holds the mass at each node; the other planes belong to linear states."""
-
+class Grid(Nodes):
     def __init__(self, design: FixedGridDesign) -> None:
+        super().__init__(design.roles.axes, [axis.most_cells for axis in design.axes])
         self.design = design
         self.books = Books(design.model, design.timing)
-        self.rank = len(design.axes)
         self.part = long_part if design.roles.linear else part
-        self.planes: Array = np.ones((design.roles.planes,) + (1,) * self.rank, np.int64)
+        self.planes = np.ones((design.roles.planes,) + (1,) * self.rank, np.int64)
         self.places: list[Array] = [places.astype(np.int64) for places in design.places]
-        self.cells = [axis.most_cells for axis in design.axes]
-        self.level, self.first = [0] * self.rank, [0] * self.rank
+        self.level = [0] * self.rank
         self.phase, self.pending = [0] * self.rank, [0] * self.rank
         self.known = list(design.known_starts)
         self.base = [0] * len(design.roles.linear)
@@ -51,32 +47,6 @@ class Grid:
         self.total = self.wait = 0
         self.settled = self.mixed = False
         self.work = 0  # rough instructions
-
-    @property
-    def mass(self) -> Word:
-        return self.planes[0]
-
-    def count(self, a: int) -> int:
-        return int(self.planes.shape[1 + a])
-
-    def on_axis(self, a: int, values: Array) -> Array:
-        """One value a node of an axis, shaped to broadcast over the others."""
-        return values.reshape((-1,) + (1,) * (self.rank - 1 - a))
-
-    def lines(self, a: int, values: Array) -> Array:
-        """The mass or all planes as (before the axis, along it, after it)."""
-        return values.reshape(-1, self.count(a), math.prod(self.planes.shape[2 + a :]))
-
-    def replace_lines(self, a: int, lines: Array) -> None:
-        shape = list(self.planes.shape)
-        shape[1 + a] = lines.shape[1]
-        self.planes = lines.reshape(shape)
-
-    def is_ring(self, a: int) -> bool:
-        return self.design.axes[a].state.periodic and self.count(a) == self.cells[a]
-
-    def in_use(self, a: int) -> slice:
-        return slice(self.first[a], self.first[a] + self.count(a))
 
     def positions(self, a: int) -> Array:
         if self.places:

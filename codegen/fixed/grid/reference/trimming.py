@@ -5,10 +5,8 @@ import numpy as np
 from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.reference.linear import unmix
 from yaugen.codegen.fixed.grid.reference.storage import Grid
+from yaugen.codegen.grid.nodes import Box
 from yaugen.codegen.numerics.formats import Array
-
-Box = list[tuple[int, int]]
-"""Start and count on each axis. On a ring it may run past the end."""
 
 
 def cut_for(g: Grid, bits: int) -> int:
@@ -22,30 +20,13 @@ def support(g: Grid, mass: Array, cut: int) -> Box:
     In a window that is one node each way. On a fixed grid it is all that will not be flushed.
     """
     margin = int(not g.places)
-    above, box = mass >= cut if margin else mass > cut >> limits.FLUSH_BITS, []
-    for a in range(g.rank):
-        count = g.count(a)
-        reached = np.flatnonzero(g.lines(a, above).any(axis=(0, 2)) if g.rank > 1 else above)
-        if g.is_ring(a):
-            steps = np.diff(reached, append=reached[0] + count)
-            widest = int(steps.argmax())
-            kept = count - int(steps[widest]) + 3
-            after_gap = int(reached[(widest + 1) % len(reached)])
-            box.append(((after_gap - 1) % count, kept) if kept < count else (0, count))
-        else:
-            start = max(int(reached[0]) - margin, 0)
-            box.append((start, min(int(reached[-1]) + 1 + margin, count) - start))
-    return box
+    return g.box_around(mass >= cut if margin else mass > cut >> limits.FLUSH_BITS, margin)
 
 
 def crop(g: Grid, box: Box, shift: int, flush: int) -> None:
     """Keeps the masses in the box that are above `flush`, times 2^shift."""
+    g.keep_only(box)
     planes = g.planes
-    for a, (start, count) in enumerate(box):
-        planes = planes.take(np.arange(start, start + count), 1 + a, mode="wrap")
-        g.first[a] += start
-        if g.design.axes[a].state.periodic:
-            g.first[a] %= g.cells[a]
     planes[0] *= planes[0] > flush
     planes[0] = planes[0] << shift if shift > 0 else planes[0] >> -shift
     if len(planes) > 1:

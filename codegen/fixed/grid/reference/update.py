@@ -5,9 +5,10 @@ from yaugen.codegen.fixed.arithmetic import LN2, divide, mul16, rough_log
 from yaugen.codegen.fixed.grid import limits
 from yaugen.codegen.fixed.grid.reference.start import start
 from yaugen.codegen.fixed.grid.reference.storage import Grid
-from yaugen.codegen.fixed.grid.reference.trimming import Box, crop, cut_for, rescale, support
+from yaugen.codegen.fixed.grid.reference.trimming import crop, cut_for, rescale, support
 from yaugen.codegen.fixed.grid.reference.weighing import Weighing, weigh
 from yaugen.codegen.fixed.grid.reference.zoom import can_refine, refine, show_detail
+from yaugen.codegen.grid.nodes import Box
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.status import Status
 from yaugen.codegen.variables import mix_symbol
