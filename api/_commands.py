@@ -1,4 +1,9 @@
-"""What each command does, once its arguments are parsed."""
+"""What each command does, once its arguments are parsed.
+
+The generator and the emulators are imported where they are used, since a cached run needs neither.
+"""
+
+from __future__ import annotations
 
 import sys
 from collections import Counter
@@ -7,15 +12,12 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from yaugen._bench import Bench
 from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import Filter, check_engine
-from yaugen._generate import Output, remarks
-from yaugen._verify import Check, check_targets
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.files import atomic_write
 from yaugen.codegen.model.loading import load_model, with_options
@@ -30,6 +32,11 @@ from yaugen.host.history import History
 from yaugen.host.logs.reading import read_log
 from yaugen.host.logs.writing import EstimateWriter, tidy_times, write_log
 from yaugen.host.plot import check_image_format
+
+if TYPE_CHECKING:
+    from yaugen._bench import Bench
+    from yaugen._generate import Output
+    from yaugen._verify import Check
 
 _LARGEST_SOURCE = 256 * 2**20
 _BOOLEANS = {"true": True, "false": False}
@@ -98,6 +105,8 @@ def output_folder(
     columns: list[str],
     harness: bool = False,
 ) -> Output:
+    from yaugen._generate import Output
+
     if columns and not log:
         raise YaugenError("--column names a column of a log. Give that log with --log.")
     with show_progress() as progress:
@@ -106,6 +115,8 @@ def output_folder(
 
 
 def generate(model: Model, folder: Output, force: bool, log: Path | None, as_json: bool) -> None:
+    from yaugen._generate import remarks
+
     if not force:
         folder.refuse_users_files()
     with show_progress() as progress:
@@ -144,6 +155,8 @@ def verify(
     columns: list[str],
     as_json: bool,
 ) -> bool:
+    from yaugen._verify import check_targets
+
     if source and not bench.compilers:
         raise YaugenError("A board runs the C that was flashed, so leave out --source.")
     names = (f"{model.name}.h", f"{model.name}.c")
@@ -203,10 +216,10 @@ def run(
         image = plot and stack.enter_context(atomic_write(plot, inputs=inputs, binary=True))
         made = _design(model, progress)
         engine, writer = made._engine(engine_name), EstimateWriter(file, model)
-        history = History(made._design, engine)
+        history = History(made._stored, engine)
         for series in chunks:
             results, statuses = (
-                history.run(series) if image else running.run(made._design, engine, series)
+                history.run(series) if image else running.run(made._stored, engine, series)
             )
             writer.write(series.t, results, statuses)
             rows += len(series)

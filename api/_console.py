@@ -6,10 +6,6 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-import rich.progress
-from rich.console import Console
-from rich.table import Table
-
 from yaugen.codegen.progress import Progress
 
 _PATIENCE = 5.0  # seconds between lines of progress where there is no terminal
@@ -24,6 +20,9 @@ def print_json(report: object) -> None:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.console import Console  # slow to import
+    from rich.table import Table
+
     table = Table(box=None, pad_edge=False)
     for column, header in enumerate(headers):
         table.add_column(header, justify="right" if column else "left")
@@ -37,6 +36,9 @@ def show_progress() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield _occasional_lines()
         return
+    import rich.progress
+    from rich.console import Console
+
     columns = (
         rich.progress.SpinnerColumn(),
         rich.progress.TextColumn("{task.description}", markup=False),

@@ -7,26 +7,34 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from yaugen._bench import Bench
-from yaugen._generate import Contents, Output, remarks
+from yaugen._many import each_log, thread_count
 from yaugen._results import Estimates, FilePath, estimates_from
 from yaugen._tracker import Tracker
 from yaugen._usage import check_target, meter
-from yaugen._verify import Check, check_targets
 from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.interface import Engine
-from yaugen.codegen.methods import design_filter
+from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.methods import choose_filter
 from yaugen.codegen.model.loading import load_model, with_options
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.series import Series
+from yaugen.codegen.stored import StoredDesign
+from yaugen.host.columns import run_columns
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.logs.arrays import series_from_arrays
 from yaugen.host.running import run
+from yaugen.host.threads import map_on_threads
+
+# The generator and the emulators are slow to import, and a cached run needs neither.
+if TYPE_CHECKING:
+    from yaugen._generate import Contents
+    from yaugen._verify import Check
 
 ENGINES = ("c", "python")
+_BRIEF_INSTRUCTIONS, _CHEAPEST_STEP = 2e8, 200  # as sizing estimates them
 
 
 def design(model: FilePath, *, progress: Progress | None = None, **options: object) -> Filter:
@@ -47,13 +55,14 @@ class Filter:
 
     def __init__(self, model: Model, progress: Progress) -> None:
         check_target(model)
-        self._design, self._choice = design_filter(model, progress, meter(progress))
+        self._choice = choose_filter(model, progress, meter(progress))
+        self._stored = StoredDesign(model, self._choice, progress)
         self._progress = progress
         score, asked = self._choice.score, model.options.accuracy
         self.name = model.name
-        self.method = self._design.method
-        self.format = self._design.format.name
-        self.summary = self._design.summary()
+        self.method = self._stored.method
+        self.format = self._stored.format.name
+        self.summary = self._stored.summary()
         self.reason = self._choice.reason  # why `auto` chose the method; else empty
         self.states = tuple(state.name for state in model.states)
         self.deviation = score.deviation
@@ -70,12 +79,27 @@ class Filter:
     def __repr__(self) -> str:
         return f"<yaugen.Filter {self.name}: {self.method} in {self.format}. {self.summary}>"
 
-    @cached_property
+    def __getstate__(self) -> dict[str, Any]:
+        """A loaded library cannot go to another process, which loads its own."""
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+    @property
+    def _design(self) -> Design:
+        return self._stored.built
+
+    @property
     def _sources(self) -> dict[str, str]:
-        return render_sources(self._design)
+        return self._stored.fresh_sources
+
+    @cached_property
+    def _compiled(self) -> CompiledFilter:
+        self._progress("Compiling for the host", None)
+        return CompiledFilter.native(self._stored, self._stored.sources)
 
     @property
     def _contents(self) -> Contents:
+        from yaugen._generate import Contents
+
         return Contents(self._design, self._choice, self._sources)
 
     def generate(
@@ -91,6 +115,8 @@ class Filter:
 
         It refuses to replace what you wrote or edited. With `force` it keeps that as `.orig`.
         """
+        from yaugen._generate import Output, remarks
+
         output = Output(self._design.model, Path(folder), package, golden, harness)
         written = output.write(self._contents, force, self._progress)
         for remark in remarks(written):
@@ -99,22 +125,57 @@ class Filter:
 
     def _engine(self, engine: str) -> Engine:
         check_engine(engine)
-        if engine == "python":
-            return self._design.reference()
-        self._progress("Compiling for the host", None)
-        return CompiledFilter(self._design, self._sources)
+        return self._design.reference() if engine == "python" else self._compiled.fresh()
 
     def run(
         self, readings: Any, inputs: Any = None, *, t: Any = None, engine: str = "c"
     ) -> Estimates:
         """Filters a whole log: arrays with a row for each step, or mappings of named columns."""
-        series = series_from_arrays(self._design.model, readings, inputs, t, warn=warnings.warn)
-        results, status = run(self._design, self._engine(engine), series)
-        return estimates_from(self.states, series.t, results, status)
+        series = series_from_arrays(self._stored.model, readings, inputs, t, warn=warnings.warn)
+        return self._run_all([series], engine, jobs=1)[0]
+
+    def run_many(
+        self,
+        readings: Any,
+        inputs: Any = None,
+        *,
+        t: Any = None,
+        engine: str = "c",
+        jobs: int | None = None,
+    ) -> list[Estimates]:
+        """`run` for independent logs, on `jobs` threads or on one for each core.
+
+        `readings`, `inputs` and `t` hold one entry for each log. All are checked before any runs.
+        """
+        threads = thread_count(jobs)
+        logs = list(each_log(self._stored.model, readings, inputs, t))
+        return self._run_all(logs, engine, threads)
+
+    def _run_all(self, logs: list[Series], engine: str, jobs: int) -> list[Estimates]:
+        check_engine(engine)
+        design = self._stored
+        if engine == "python":  # it holds the GIL, so threads would gain nothing
+            return [
+                estimates_from(self.states, series.t, *run(design, design.reference(), series))
+                for series in logs
+            ]
+        compiled = self._compiled
+
+        def run_one(series: Series, stop: Array) -> Estimates | None:
+            found = run_columns(compiled.fresh(), series, stop)
+            return found and Estimates(self.states, series.t, *found)
+
+        brief = len(logs) == 1 and self._is_brief(logs[0])
+        return [found for found in map_on_threads(run_one, logs, jobs, brief) if found]
+
+    def _is_brief(self, series: Series) -> bool:
+        """Whether the run will be over before anyone could miss Ctrl-C."""
+        most_steps = _BRIEF_INSTRUCTIONS / max(self._choice.score.instructions, _CHEAPEST_STEP)
+        return len(series) < most_steps and len(series) + int(series.gaps.sum()) < most_steps
 
     def start(self, *, engine: str = "c") -> Tracker:
         """A filter at its prior, to be driven one call at a time."""
-        return Tracker(self._design, self._engine(engine))
+        return Tracker(self._stored, self._engine(engine))
 
     def verify(
         self,
@@ -131,6 +192,9 @@ class Filter:
         `cc` is your own compiler with its flags, and `port` a board that runs the harness. With
         no target, `cc` or `port`, the C runs on the host.
         """
+        from yaugen._bench import Bench
+        from yaugen._verify import check_targets
+
         series = None
         if readings is not None:
             series = series_from_arrays(self._design.model, readings, inputs, warn=warnings.warn)

@@ -13,6 +13,7 @@ from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.model import simulation
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.host.columns import columns_of
 from yaugen.host.logs.writing import tidy_times
 
 FilePath = str | os.PathLike[str]
@@ -46,8 +47,7 @@ class Estimates:
 
 
 def estimates_from(states: tuple[str, ...], t: Array, results: Array, status: Array) -> Estimates:
-    fields = {name: np.array(results[name]) for name in results.dtype.names or ()}
-    return Estimates(states, t, status=status, **fields)
+    return Estimates(states, t, *columns_of(results, status))
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,14 @@ from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.status import Status
+from yaugen.host.columns import Stepper
+from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import check_shape
 
 Values = Mapping[str, float | None] | Sequence[float | None] | Array | float | None
 """By name, or in the model's order."""
+
+_NOTHING = np.empty(0)
 
 
 class Tracker:
@@ -28,9 +32,17 @@ class Tracker:
         self._inputs = tuple(signal.name for signal in model.inputs)
         self._sensors = tuple(sensor.name for sensor in model.sensors)
         self._steps = 0
+        self._stepper = None
+        if isinstance(engine, CompiledFilter) and not design.format.fixed:
+            self._stepper = Stepper(engine)
 
     def step(self, readings: Values = None, inputs: Values = None) -> Estimates:
         """Predict, update and estimate."""
+        if self._stepper:
+            held = self._vector(inputs, self._inputs, "input")
+            found = self._stepper.step(held, self._vector(readings, self._sensors, "sensor"))
+            self._steps += 1
+            return Estimates(self._states, self._time(), *found)
         arguments = self._held(inputs), *self._readings(readings)
         self._steps += 1
         return self._estimates(*self._engine.step(*arguments))
@@ -91,10 +103,12 @@ class Tracker:
             raise YaugenError("A question about the density cannot hold NaN.")
         return self._boundary.state(state, value)
 
+    def _time(self) -> Array:
+        return np.array(self._steps * self._design.model.dt)
+
     def _estimates(self, status: int, result: Array) -> Estimates:
-        t = np.array(self._steps * self._design.model.dt)
         result = self._boundary.results(result)
-        return estimates_from(self._states, t, result, np.array(status, np.uint32))
+        return estimates_from(self._states, self._time(), result, np.array(status, np.uint32))
 
     def _held(self, inputs: Values) -> Array:
         return self._boundary.inputs(self._vector(inputs, self._inputs, "input"))
@@ -105,6 +119,10 @@ class Tracker:
         return self._boundary.readings(values), present
 
     def _vector(self, values: Values, names: tuple[str, ...], kind: str) -> Array:
+        if values is None and not names:
+            return _NOTHING
+        if type(values) is np.ndarray and values.shape == (len(names),) and values.dtype == float:
+            return values
         listed: Any = values
         if values is None or isinstance(values, Mapping):
             given = values or {}
@@ -114,8 +132,9 @@ class Tracker:
                 raise YaugenError(f"The {kind} '{absent[0]}' needs a value.")
             listed = [given.get(name) for name in names]
         try:
-            vector = np.atleast_1d(np.array(listed, dtype=float))
+            vector = np.array(listed, dtype=float, ndmin=1)
         except (TypeError, ValueError) as error:
             raise YaugenError(f"The {kind}s must be numbers: {error}.") from error
-        check_shape(self._design, vector, (len(names),), f"{kind}s")
+        if vector.shape != (len(names),):
+            check_shape(self._design, vector, (len(names),), f"{kind}s")
         return vector

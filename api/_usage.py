@@ -6,9 +6,7 @@ from yaugen.codegen.interface import Design
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.progress import Progress
-from yaugen.codegen.rendering import render_sources
 from yaugen.codegen.series import Series
-from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.firmware_sim.targets import target_named
 from yaugen.firmware_sim.toolchain import require_extra
 from yaugen.host.running import rows_of, take_row
@@ -26,6 +24,10 @@ def check_target(model: Model) -> None:
 
 
 def usage_on(design: Design, target: str, series: Series | None, progress: Progress) -> Usage:
+    # Slow to import, and needed only for budgets.
+    from yaugen.codegen.rendering import render_sources
+    from yaugen.firmware_sim.emulated import EmulatedFilter
+
     if series is None:
         (series,) = simulate(design.model, _STEPS, seed=1)
     progress(f"Measuring {design.method} on {target}", None)

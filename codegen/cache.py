@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import hashlib
+import importlib
 import os
 import shutil
 import tempfile
@@ -47,6 +48,16 @@ def cached_path(
             if not path.is_file():
                 _write(path, content)
     return path
+
+
+@cache
+def source_digest(package: str) -> str:
+    """Of a sub-package of yaugen, so that what changed code made is never used again."""
+    (folder,) = map(Path, importlib.import_module(f"yaugen.{package}").__path__)
+    paths = sorted(path for path in folder.rglob("*") if path.suffix in (".py", ".j2"))
+    return _key(
+        part for path in paths for part in (path.relative_to(folder).as_posix(), _read(path))
+    )
 
 
 def compiler_environment(build_folder: Path) -> dict[str, str]:

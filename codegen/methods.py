@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import importlib
 import json
 from dataclasses import asdict, dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any, Protocol, cast
 
-from yaugen.codegen.auto.budgets import Meter
-from yaugen.codegen.cache import cached_bytes
+from yaugen.codegen.auto.budgets import Meter, budgets_of
+from yaugen.codegen.cache import cached_bytes, source_digest
 from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
@@ -95,6 +92,11 @@ class _ByFormat:
 def design_filter(
     model: Model, progress: Progress = silent, meter: Meter | None = None
 ) -> tuple[Design, Choice]:
+    choice = choose_filter(model, progress, meter)
+    return build_filter(model, choice, progress), choice
+
+
+def choose_filter(model: Model, progress: Progress = silent, meter: Meter | None = None) -> Choice:
     """`meter` is for `auto`, which calls it only to hold a filter against a budget."""
     number_format = format_named(model.options.format)
 
@@ -107,17 +109,14 @@ def design_filter(
             found = method_named(model.options.method).choose(model, number_format, progress)
         return json.dumps(asdict(found)).encode()
 
-    key = [_generator_digest(), model.digest, repr(model.options)]
+    key = [source_digest("codegen"), model.digest, repr(model.options)]
+    if budgets_of(model.options):  # then the choice rests on measurements of the C
+        key += [source_digest("templates"), source_digest("firmware_sim")]
     stored = json.loads(cached_bytes("designs", key, choose))
-    choice = Choice(**stored | {"score": Score(**stored["score"]), "notes": tuple(stored["notes"])})
+    return Choice(**stored | {"score": Score(**stored["score"]), "notes": tuple(stored["notes"])})
+
+
+def build_filter(model: Model, choice: Choice, progress: Progress = silent) -> Design:
     progress("Solving the off-line equations", None)
-    return method_named(choice.method).build(model, number_format, choice.sizes), choice
-
-
-@cache
-def _generator_digest() -> str:
-    """Of this package's source, so that a changed generator never reuses an old choice."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+    number_format = format_named(model.options.format)
+    return method_named(choice.method).build(model, number_format, choice.sizes)

@@ -1,7 +1,9 @@
 """The generated C, compiled for this computer and called through cffi."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Self
 
 import cffi
 import numpy as np
@@ -10,8 +12,8 @@ from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.series import Series
-from yaugen.host.compiler import build_library, find_compiler
-from yaugen.host.running import in_format, rows_of
+from yaugen.host.compiler import build_library, find_compiler, native_flags
+from yaugen.host.running import Rows, in_format, rows_of
 from yaugen.templates import render
 
 _POISON = 0xFF  # NaN as a real, so that reading what was never written cannot go unseen
@@ -32,6 +34,8 @@ class CompiledFilter(Engine):
         context = {
             "name": model.name,
             "real": design.format.c_type,
+            "floating": not design.format.fixed,
+            "states": len(model.states),
             "inputs": len(model.inputs),
             "sensors": len(model.sensors),
         }
@@ -46,8 +50,25 @@ class CompiledFilter(Engine):
                 f"The compiled filter does not load: {error}. Check that CC builds for this "
                 "computer, and that YAUGEN_CACHE is a folder where programs may run."
             ) from error
+        self._functions: dict[str, Any] = {}
         self._check_sizes()
         self.init()
+
+    @classmethod
+    def native(cls, design: Design, sources: Mapping[str, str]) -> Self:
+        """The fastest build for this computer."""
+        compiler = find_compiler()
+        try:
+            return cls(design, sources, compiler, native_flags(compiler))
+        except YaugenError:  # as when the assembler is older than the processor
+            return cls(design, sources, compiler)
+
+    def fresh(self) -> Self:
+        """Another filter at the prior. It shares only the code, so another thread may run it."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other.init()
+        return other
 
     def init(self) -> None:
         self._struct = _poisoned(self.design.struct_type)
@@ -102,24 +123,34 @@ class CompiledFilter(Engine):
 
     def run(self, series: Series) -> tuple[Array, Array]:
         """A result and a status for each row, from one C call that goes on from the last."""
-        results = np.empty(len(series), self.design.result_type)
-        statuses = np.empty(len(series), np.uint32)
-        self._call("harness_run", len(series), *rows_of(self.design, series), results, statuses)
+        return self.run_rows(rows_of(self.design, series), np.zeros(1, np.intc))
+
+    def run_rows(self, rows: Rows, stop: Array) -> tuple[Array, Array]:
+        """cffi releases the GIL for the call. It ends early once another thread sets `stop[0]`."""
+        count = len(rows.gaps)
+        results, statuses = np.empty(count, self.design.result_type), np.empty(count, np.uint32)
+        self._call("harness_run", count, *rows, results, statuses, stop)
         return results, statuses
 
-    def _function(self, call: str) -> Any:
-        name = f"{self.design.model.name}_{call}"
-        try:
-            return getattr(self._library, name)
-        except AttributeError:
-            raise YaugenError(f"The C has no function {name}. Generate it again.") from None
-
-    def _call(self, call: str, *arguments: Any) -> Any:
+    def bound(self, call: str, *arguments: Any) -> Callable[[], Any]:
+        """A call on this filter until its next `init`. Arrays are passed in place, not copied."""
         converted = [
             self._ffi.from_buffer(argument) if isinstance(argument, np.ndarray) else argument
             for argument in (self._struct, *arguments)
         ]
-        return self._function(call)(*converted)
+        return partial(self._function(call), *converted)
+
+    def _function(self, call: str) -> Any:
+        if call not in self._functions:
+            name = f"{self.design.model.name}_{call}"
+            try:
+                self._functions[call] = getattr(self._library, name)
+            except AttributeError:
+                raise YaugenError(f"The C has no function {name}. Generate it again.") from None
+        return self._functions[call]
+
+    def _call(self, call: str, *arguments: Any) -> Any:
+        return self.bound(call, *arguments)()
 
     def _query(self, call: str, state: int, *values: Real) -> Real:
         return self.design.format.real(self._call(call, state, *map(self._plain, values)))
@@ -146,6 +177,4 @@ class CompiledFilter(Engine):
 
 
 def _poisoned(kind: np.dtype[Any], *shape: int) -> Array:
-    array = np.empty(shape, kind)
-    array.reshape(-1).view(np.uint8).fill(_POISON)
-    return array
+    return np.ndarray(shape, kind, bytearray([_POISON]) * (kind.itemsize * math.prod(shape)))

@@ -1,5 +1,6 @@
 """Finds the host's C compiler, and builds with it."""
 
+import contextlib
 import importlib.util
 import os
 import shlex
@@ -39,6 +40,21 @@ def find_compiler() -> tuple[str, ...]:
         "There is no C compiler: $CC is unset, and cc, gcc and clang are not on the PATH. "
         "Get one with: pip install 'yaugen[firmware]'. Or filter without one: --engine python."
     )
+
+
+@cache
+def native_flags(compiler: tuple[str, ...]) -> tuple[str, ...]:
+    """Flags that use this computer's vector units, as far as the compiler takes them."""
+    # The source forbids fused multiply-add by itself. The flag also binds a CC that overrides it.
+    fast = ("-O3", "-ffp-contract=off")
+    choices = [(*fast, "-march=native"), (*fast, "-mcpu=native"), fast]
+    if any(word.startswith(("-march=", "-mcpu=")) for word in compiler):
+        choices = [fast]
+    for flags in choices:
+        with contextlib.suppress(YaugenError):
+            _identity(compiler, flags)
+            return flags
+    return ("-O2",)
 
 
 def build_library(

@@ -17,10 +17,7 @@ def generate(tmp_path, monkeypatch, capsys):
     """Runs the command on tank.toml, with a filter that needs no sizing."""
     made = contents("extended")
 
-    def design_filter(model, *_):
-        return type(made.design)("ekf", model, made.design.format, made.design.sizes), made.choice
-
-    monkeypatch.setattr("yaugen._filter.design_filter", design_filter)
+    monkeypatch.setattr("yaugen._filter.choose_filter", lambda *_: made.choice)
     without_emulators(monkeypatch)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "tank.toml").write_text(f'name = "tank"\n{PAIR}')

@@ -12,6 +12,8 @@ from yaugen.codegen.series import Series
 from yaugen.codegen.text.rows import BLOCK_ROWS
 from yaugen.host.logs.clock import Clock
 
+_UNKNOWN = np.float64(np.nan).tobytes()
+
 
 def series_from_arrays(
     model: Model,
@@ -32,6 +34,7 @@ def series_from_arrays(
         "inputs": [signal.name for signal in model.inputs],
         "truth": [state.name for state in model.states],
     }
+    tables: dict[str, Array] = {}
     columns: dict[tuple[str, str], Array] = {}
     lengths: dict[str, int] = {}
     for argument, data in (("readings", readings), ("inputs", inputs), ("truth", truth)):
@@ -41,9 +44,7 @@ def series_from_arrays(
         elif (keys := _keys(data)) is None:
             table = _table(argument, data, names[argument])
             if table.shape != (0, 0):
-                lengths[argument] = len(table)
-            for name, column in zip(names[argument], table.T, strict=True):
-                columns[argument, name] = column
+                lengths[argument], tables[argument] = len(table), table
         else:
             for name in _named(argument, keys, names[argument]):
                 label = f"{argument}['{name}']"
@@ -53,11 +54,15 @@ def series_from_arrays(
         t = _table("t", t, ["t"])[:, 0]
         lengths["t"] = len(t)
     rows = _common_length(lengths)
-    tables = {argument: np.full((rows, len(own)), np.nan) for argument, own in names.items()}
+    if truth is None:  # one number for all rows, since a long log would pay for each
+        tables["truth"] = np.ndarray((rows, len(model.states)), buffer=_UNKNOWN, strides=(0, 0))
+    for argument in names.keys() - tables.keys():
+        tables[argument] = np.full((rows, len(names[argument])), np.nan)
     for (argument, name), column in columns.items():
         tables[argument][:, names[argument].index(name)] = column
     if t is None:
-        t = np.arange(1, rows + 1, dtype=np.float64) * model.dt
+        t = np.arange(1, rows + 1, dtype=np.float64)
+        t *= model.dt
         gaps = np.zeros(rows, dtype=np.int64)
     else:
         gaps = _gaps(model, t, warn)
@@ -100,6 +105,8 @@ def _table(label: str, data: Any, names: Sequence[str]) -> Array:
 
 
 def _floats(label: str, data: Any) -> Array:
+    if type(data) is np.ndarray and data.dtype.kind in "fiub":
+        return data.astype(np.float64, order="C")
     try:
         array = np.ma.asarray(data)
         if array.dtype.kind in "mM":
