@@ -8,7 +8,7 @@ GENERATED := battery cubic_sensor nile pendulum uwb
 SOURCES := $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*' | LC_ALL=C sort | cksum)
 INSTALLED := build/installed-$(firstword $(SOURCES))
 
-.PHONY: demo test lint setup generated clean
+.PHONY: demo test lint setup generated benchmark clean
 
 demo: setup
 	@$(BIN)/yaugen generate examples/cubic_sensor.toml --method grid -o build/demo
@@ -31,6 +31,10 @@ generated: setup
 	for name in $(GENERATED); do \
 		$(BIN)/yaugen generate examples/$$name.toml -o generated || exit 1; \
 	done
+
+# For example: make benchmark ARGS="--part headline --model battery"
+benchmark: setup
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=benchmarks $(BIN)/python -m cost $(ARGS)
 
 setup: $(INSTALLED)
 

@@ -1,0 +1,1 @@
+"""What the filters cost. `make benchmark` writes it into docs/performance.md."""
