@@ -40,11 +40,11 @@ class CompiledFilter(Engine):
             "sensors": len(model.sensors),
         }
         files = {**sources, "host-harness.c": render("harness/host.c.j2", **context)}
-        path = build_library(files, compiler or find_compiler(), flags)
+        self.path = build_library(files, compiler or find_compiler(), flags)
         self._ffi: Any = cffi.FFI()
         self._ffi.cdef(render("harness/host_declarations.h.j2", **context))
         try:
-            self._library = self._ffi.dlopen(str(path))
+            self._library = self._ffi.dlopen(str(self.path))
         except OSError as error:
             raise YaugenError(
                 f"The compiled filter does not load: {error}. Check that CC builds for this "

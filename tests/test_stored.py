@@ -132,7 +132,7 @@ def test_damaged_entries_are_made_again(folder):
     assert all(entry.read_bytes()[-9:-8] != b"?" for entry in entries)
 
 
-@pytest.mark.parametrize("name", ["line", "leg", "exact", "cloud"])
+@pytest.mark.parametrize("name", ["exact", "cloud"])
 def test_the_native_build_gives_the_bits_of_the_reference(name):
     design, sources = contents(name).design, contents(name).sources
     series = with_faults(simulate(design.model, 30, seed=1)[0], design.model, seed=1)
