@@ -1,7 +1,11 @@
 """The models that the host is measured on, their logs, and our filter for each."""
 
+import math
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+
+from numpy.typing import ArrayLike
 
 import yaugen
 from cost.cases import ROOT, Case
@@ -22,8 +26,17 @@ def runs_of(name: str) -> Runs:
     return simulated(Case(name, RUNS, STEPS, TARGETS[name]))
 
 
-def deviation_of(made: yaugen.Filter, runs: Runs) -> float:
-    return runs.deviation([vars(made.run(series.readings)) for series in runs.series])
+def deviation_of(means: Iterable[ArrayLike], runs: Runs) -> float:
+    """Infinite for a filter that gave NaN."""
+    results = [trial.best.copy() for trial in runs.trials]
+    for result, mean in zip(results, means, strict=True):
+        result["mean"] = mean
+    found = runs.deviation(results)
+    return found if math.isfinite(found) else math.inf
+
+
+def our_deviation(made: yaugen.Filter, runs: Runs) -> float:
+    return deviation_of((made.run(series.readings).mean for series in runs.series), runs)
 
 
 @cache
@@ -31,6 +44,6 @@ def grid_filter(name: str) -> yaugen.Filter:
     """Sizing has runs of its own, so it may take a tighter accuracy to reach the goal on these."""
     for share in _TIGHTER:
         made = yaugen.design(path_of(name), method="grid", accuracy=share * TARGETS[name])
-        if deviation_of(made, runs_of(name)) <= TARGETS[name]:
+        if our_deviation(made, runs_of(name)) <= TARGETS[name]:
             break
     return made

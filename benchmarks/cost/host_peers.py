@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 
 from cost.cells import table
-from cost.host_models import RUNS, STEPS, TARGETS, deviation_of, grid_filter, runs_of
+from cost.host_models import RUNS, STEPS, TARGETS, grid_filter, our_deviation, runs_of
 from cost.host_timing import figure, least_seconds
 from cost.peer_environment import Worker, worker
 from cost.peer_sizing import PEERS, Contender
@@ -26,7 +26,7 @@ def _lines(name: str, goal: float, peers: Worker) -> Iterator[list[str]]:
             for row in log:
                 tracker.step(row)
 
-    deviation = deviation_of(made, runs)
+    deviation = our_deviation(made, runs)
     whole = least_seconds(lambda: [made.run(log) for log in logs], _REPEATS) / (RUNS * STEPS)
     single = least_seconds(track, _REPEATS) / (RUNS * STEPS)
     yield line("`Filter.run`", made.summary, deviation, whole)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from cost.host_models import SEED
+from cost.host_models import SEED, deviation_of
 from cost.peer_environment import Worker
 from cost.peer_problem import Problem
 from cost.runs import Runs
@@ -131,11 +131,7 @@ class Contender:
             repr([self._worker.versions, self._problem, settings]),
         ]
         means = kept(key, lambda: self._ask(settings)["means"])
-        if means is None:
-            return math.inf
-        # Only the mean is judged.
-        found = self._runs.deviation([{"mean": np.array(m), "std": 0.0} for m in means])
-        return found if math.isfinite(found) else math.inf
+        return math.inf if means is None else deviation_of(means, self._runs)
 
     def seconds_a_step(self, settings: Settings, repeats: int, logs: int | None = None) -> float:
         """The least of `repeats`, which leaves out imports and Numba's compiling."""
