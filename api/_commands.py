@@ -177,17 +177,20 @@ def verify(
 def _print_checks(checks: Iterable[Check], with_compiler: bool) -> None:
     def row(check: Check) -> list[str]:
         figures = (check.steps, check.flash, check.ram, check.stack)
-        counts = (check.mean_instructions, check.max_instructions)
+        counts = (check.mean_instructions, check.max_instructions, check.instruction_bound)
         cells = ["" if value is None else f"{value:,.0f}" for value in (*figures, *counts)]
-        return [check.target, "same" if check.matches else "DIFFER", *cells]
+        same_bits = check.matches or check.exceeds_bound
+        return [check.target, "same" if same_bits else "DIFFER", *cells]
 
     headers = ["target", "bits", "steps", "flash", "RAM", "stack", "instructions", "largest"]
-    print_table(headers, map(row, checks))
+    print_table([*headers, "bound"], map(row, checks))
     for check in checks:
         if with_compiler and check.compiler:
             print(f"{check.target}: built with {check.compiler}")
         if check.max_cycles:
             print(f"{check.target}: the longest step took {check.max_cycles:,} cycles")
+        if check.no_bound_reason:
+            print(f"{check.target}: no bound, because {check.no_bound_reason}")
         if check.problem:
             print(f"{check.target}: {check.problem}")
 

@@ -52,4 +52,6 @@ def _cost(design: Design, sources: Mapping[str, str], target: str, progress: Pro
             break
     used = chip.footprint()
     counts = (used.mean_instructions, used.max_instructions, used.steps)
-    return Cost(target, used.flash, used.ram, used.stack, *counts)
+    progress(f"Bounding the longest step on {target}", None)
+    bound = (used.instruction_bound, used.no_bound_reason)
+    return Cost(target, used.flash, used.ram, used.stack, *counts, *bound)

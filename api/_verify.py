@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from yaugen._bench import Bench
-from yaugen.codegen.interface import Design
+from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.progress import Progress
 from yaugen.codegen.series import Series
@@ -24,6 +25,8 @@ _FIGURES = (
     "mean_instructions",
     "max_instructions",
     "max_cycles",
+    "instruction_bound",
+    "no_bound_reason",
 )
 
 
@@ -43,6 +46,9 @@ class Check:
     max_instructions: int | None = None
     max_cycles: int | None = None  # on AVR
     compiler: str | None = None  # with its flags; None on a board
+    instruction_bound: int | None = None  # that no step can exceed, from the code itself
+    no_bound_reason: str | None = None
+    exceeds_bound: bool = False  # the bits are the same, but a step took more; not a match
 
 
 def check_targets(
@@ -67,16 +73,31 @@ def check_targets(
     )
     later = {v.target: f"with faults mixed in: {_problem(v)}" for v in again if not v.matches}
 
+    progress("Bounding the longest step", None)
     checks = []
     for verdict in clean:
         problem = later.get(verdict.target) if verdict.matches else _problem(verdict)
         chip = footprints.get(verdict.target)
-        figures = {name: getattr(chip, name, None) for name in _FIGURES}
+        figures: dict[str, Any] = {name: getattr(chip, name, None) for name in _FIGURES}
         figures["compiler"] = bench.compilers.get(verdict.target)
+        excess = None if problem else _excess(engines[verdict.target])
+        problem, figures["exceeds_bound"] = problem or excess, bool(excess)
         checks.append(
             Check(verdict.target, not problem, problem, verdict.steps_compared, **figures)
         )
     return checks
+
+
+def _excess(engine: Engine) -> str | None:
+    if not isinstance(engine, EmulatedFilter):
+        return None
+    used = engine.footprint()
+    if used.instruction_bound is None or used.max_instructions <= used.instruction_bound:
+        return None
+    return (
+        f"a step took {used.max_instructions:,} instructions, "
+        f"which is above the bound of {used.instruction_bound:,}"
+    )
 
 
 def _problem(verdict: Verdict) -> str:

@@ -20,6 +20,9 @@ _ZIG_FLAGS = (
     "-fno-unwind-tables",
     "-fno-asynchronous-unwind-tables",
 )
+# Each instruction's line and inlining. For profiling, clang also says how far it unrolled.
+_CLANG_LINES = ("-gdwarf-4", "-gline-tables-only", "-fdebug-info-for-profiling")
+_GCC_LINES = ("-gdwarf-4", "-g1")
 _CLANG_TRIPLES = {ARM: "arm-none-eabi", RISCV: "riscv32-unknown-elf"}
 
 
@@ -27,7 +30,9 @@ class Compiler(Protocol):
     description: str
     cache_key: list[str] | None  # None if a build may depend on files that are not known here
 
-    def compile(self, source: Path, output: Path) -> None: ...
+    def preprocess(self, source: Path) -> str: ...
+
+    def compile(self, source: Path, output: Path, with_lines: bool = False) -> None: ...
 
     def link(self, objects: list[Path], script: Path, roots: list[str], output: Path) -> None: ...
 
@@ -59,8 +64,13 @@ class Zig:
         self.description = " ".join(["zig cc", *chip, *flags])
         self.cache_key: list[str] | None = [zig_version(), *self._options]
 
-    def compile(self, source: Path, output: Path) -> None:
-        zig_cc([*self._options, "-g0", "-c", source.name, "-o", output.name], source.parent)
+    def preprocess(self, source: Path) -> str:
+        return zig_cc([*self._options, "-E", source.name], source.parent)
+
+    def compile(self, source: Path, output: Path, with_lines: bool = False) -> None:
+        here = Path(source.name), Path(output.name)
+        for arguments in _clang_runs(*here) if with_lines else [["-g0", *_making(*here)]]:
+            zig_cc([*self._options, *arguments], source.parent)
 
     def link(self, objects: list[Path], script: Path, roots: list[str], output: Path) -> None:
         # The last -O chooses zig's run-time library. At -O0 it would be a debugging build.
@@ -78,13 +88,21 @@ class Installed:
         self._target, self._command = target, _aimed_at(target, command)
         self.description = commands.shown(self._command)
 
-    def compile(self, source: Path, output: Path) -> None:
+    def preprocess(self, source: Path) -> str:
+        return self._run(["-E", str(source)], source.parent)
+
+    def compile(self, source: Path, output: Path, with_lines: bool = False) -> None:
+        runs = [[*(_GCC_LINES if with_lines else ()), *_making(source, output)]]
+        if with_lines and "__clang__" in commands.predefined_macros(self._command):
+            runs = _clang_runs(source, output)
+        for arguments in runs:
+            self._run(arguments, source.parent)
+
+    def _run(self, arguments: list[str], folder: Path) -> str:
         # Without a C library, gcc has <stdint.h> only when it is told to be freestanding.
-        bare = [] if self._library("-print-file-name=libc.a", source.parent) else ["-ffreestanding"]
+        bare = [] if self._library("-print-file-name=libc.a", folder) else ["-ffreestanding"]
         options = [*bare, *_SECTIONS, "-fno-exceptions"]  # or C++ would link its unwinder
-        run_compiler(
-            [*self._command, *options, "-c", str(source), "-o", str(output)], source.parent
-        )
+        return run_compiler([*self._command, *options, *arguments], folder)
 
     def link(self, objects: list[Path], script: Path, roots: list[str], output: Path) -> None:
         folder = script.parent
@@ -103,6 +121,17 @@ class Installed:
     def _library(self, question: str, folder: Path) -> list[Path]:
         path = Path(run_compiler([*self._command, question], folder).strip())
         return [path] if path.is_absolute() and path.is_file() else []
+
+
+def _making(source: Path, output: Path) -> list[str]:
+    return ["-c", str(source), "-o", str(output)]
+
+
+def _clang_runs(source: Path, output: Path) -> list[list[str]]:
+    """Given to the optimiser too, the flag for profiling would change the code."""
+    between = output.with_suffix(".bc")
+    unoptimised = ["-Xclang", "-disable-llvm-passes", "-emit-llvm"]
+    return [[*_CLANG_LINES, *unoptimised, *_making(source, between)], _making(between, output)]
 
 
 def _aimed_at(target: Target, command: Sequence[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """The generated C, cross-compiled and run on an emulated chip."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from yaugen.codegen.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.progress import Progress, silent
 from yaugen.firmware_sim.avr import AvrMachine
+from yaugen.firmware_sim.bound.result import Bound, step_bound
 from yaugen.firmware_sim.compilers import compiler_for
 from yaugen.firmware_sim.image import build_image
 from yaugen.firmware_sim.machine import Machine
@@ -40,6 +42,16 @@ class Footprint:
     mean_instructions: float
     max_instructions: int
     max_cycles: int | None  # where the emulator knows the timing
+    _bound: Callable[[], Bound] = field(repr=False, compare=False)  # takes seconds the first time
+
+    @property
+    def instruction_bound(self) -> int | None:
+        """No call of `step` takes more, whatever the state, the inputs and the readings."""
+        return self._bound().instructions
+
+    @property
+    def no_bound_reason(self) -> str | None:
+        return self._bound().reason
 
 
 class EmulatedFilter(Engine):
@@ -71,6 +83,9 @@ class EmulatedFilter(Engine):
             raise YaugenError(f"On {chip.name}, `double` has 32 bits. Use the format fixed or f32.")
         self.compiler = compiler_for(chip, compiler, flags)
         self._image = build_image(design.model.name, sources, chip, self.compiler, progress)
+        self._bound = cache(
+            partial(step_bound, design.model.name, dict(sources), chip, self.compiler, self._image)
+        )
         packed = chip.family is AVR  # an 8-bit core adds no padding to what the header has
         self._struct_type = self._layout(
             "filter", design.struct_type, self._image.filter_size, packed
@@ -170,6 +185,7 @@ class EmulatedFilter(Engine):
             mean_instructions=self._step_instructions / max(self._steps, 1),
             max_instructions=self._longest_step,
             max_cycles=self._most_cycles or None,
+            _bound=self._bound,
         )
 
     def _call(self, call: str, *arguments: int, allowance: int = 0) -> int:

@@ -53,15 +53,7 @@ def build_image(
     progress: Progress = silent,
 ) -> Image:
     family = target.family
-    roots = {
-        "step": [f"{name}_init", f"{name}_step"],
-        "api": [f"{name}_{call}" for call in CALLS],
-        "emulated": [f"{name}_harness_directory"],
-    }
-    files = {**sources, "chip-harness.c": render("harness/emulated.c.j2", name=name, calls=CALLS)}
-    memory = {"flash": family.flash, "ram": family.ram, "constants_in_ram": family is AVR}
-    for link, symbols in roots.items():
-        files[f"{link}.ld"] = render("harness/emulated.ld.j2", roots=symbols, **memory)
+    roots, files = _roots(name), _files(name, sources, family)
 
     def build() -> bytes:
         progress(f"Compiling for {target.name} (the first time, also its run-time library)", None)
@@ -81,20 +73,56 @@ def build_image(
     return Image(code, data, *flash, filter_size, result_size, entries)
 
 
+def build_with_lines(
+    name: str, sources: Mapping[str, str], target: Target, compiler: Compiler
+) -> tuple[bytes, bytes]:
+    """The ELF file with line numbers, and its flash, which should be that of `build_image`."""
+    with tempfile.TemporaryDirectory(prefix="yaugen-") as temporary:
+        folder, output = Path(temporary), Path(temporary, "emulated.elf")
+        objects = _compile(_files(name, sources, target.family), compiler, folder, with_lines=True)
+        compiler.link(objects, folder / "emulated.ld", _roots(name)["emulated"], output)
+        return output.read_bytes(), bytes.fromhex(
+            str(_read_memories(output, target.family)["code"])
+        )
+
+
+def _roots(name: str) -> dict[str, list[str]]:
+    return {
+        "step": [f"{name}_init", f"{name}_step"],
+        "api": [f"{name}_{call}" for call in CALLS],
+        "emulated": [f"{name}_harness_directory"],
+    }
+
+
+def _files(name: str, sources: Mapping[str, str], family: Family) -> dict[str, str]:
+    files = {**sources, "chip-harness.c": render("harness/emulated.c.j2", name=name, calls=CALLS)}
+    memory = {"flash": family.flash, "ram": family.ram, "constants_in_ram": family is AVR}
+    for link, symbols in _roots(name).items():
+        files[f"{link}.ld"] = render("harness/emulated.ld.j2", roots=symbols, **memory)
+    return files
+
+
+def _compile(
+    files: Mapping[str, str], compiler: Compiler, folder: Path, with_lines: bool = False
+) -> list[Path]:
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    objects = {folder / name: folder / f"{name}.o" for name in files if name.endswith(".c")}
+    for source, output in objects.items():
+        compiler.compile(source, output, with_lines)
+    return list(objects.values())
+
+
 def _compile_and_link(
     files: Mapping[str, str], compiler: Compiler, roots: Mapping[str, list[str]], family: Family
 ) -> dict[str, dict[str, str | int]]:
     with tempfile.TemporaryDirectory(prefix="yaugen-") as temporary:
         folder = Path(temporary)
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        objects = {folder / name: folder / f"{name}.o" for name in files if name.endswith(".c")}
-        for source, output in objects.items():
-            compiler.compile(source, output)
+        objects = _compile(files, compiler, folder)
         linked = {}
         for link, symbols in roots.items():
             output = folder / f"{link}.elf"
-            compiler.link(list(objects.values()), folder / f"{link}.ld", symbols, output)
+            compiler.link(objects, folder / f"{link}.ld", symbols, output)
             linked[link] = _read_memories(output, family)
         return linked
 

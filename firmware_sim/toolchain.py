@@ -33,5 +33,5 @@ def zig_version() -> str:
     return importlib.metadata.version("ziglang")
 
 
-def zig_cc(arguments: Sequence[str], folder: Path) -> None:
-    run_compiler([sys.executable, "-m", "ziglang", "cc", *arguments], folder, cwd=folder)
+def zig_cc(arguments: Sequence[str], folder: Path) -> str:
+    return run_compiler([sys.executable, "-m", "ziglang", "cc", *arguments], folder, cwd=folder)

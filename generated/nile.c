@@ -510,7 +510,7 @@ static const NILE_FLASH nile_real nile_anywhere[3] NILE_TABLE = {
     0.05086263f, 0.24414062f, 0.0f
 };
 
-static void nile_start_anywhere(nile_filter *f)
+static NILE_RARE void nile_start_anywhere(nile_filter *f)
 {
     nile_load(f, nile_anywhere, 1);
 }
@@ -955,4 +955,4 @@ NILE_RARE int nile_selftest(nile_filter *scratch)
     return hash == UINT32_C(1956717026) ? 0 : 2;
 }
 
-/* yaugen stamp: model f5f4f1165cf7, text f73eb17bb3a6 */
+/* yaugen stamp: model f5f4f1165cf7, text 0a848a36635f */

@@ -27,6 +27,8 @@ class Cost:
     mean_instructions: float
     max_instructions: int
     steps: int
+    instruction_bound: int | None
+    no_bound_reason: str | None
 
 
 def render_datasheet(

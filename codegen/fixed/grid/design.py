@@ -79,6 +79,27 @@ class FixedGridDesign(FixedDesign):
         self.mass_bits = bits
         self.largest_sum = overflow.largest_sum(passes, self.sizes.capacity, bits)
 
+    @property
+    def most_halvings(self) -> int:
+        """Of the cells of one axis, in a row."""
+        return max((axis.most_cells // axis.fewest_cells).bit_length() - 1 for axis in self.axes)
+
+    @property
+    def most_doublings(self) -> int:
+        """That the model's detail can ask of one axis."""
+        ratios = [max(axis.detail_cells, default=0) / axis.fewest_cells for axis in self.axes]
+        return math.ceil(math.log2(max(1, *ratios)))
+
+    @property
+    def most_weighings(self) -> int:
+        """Of one reading on the same nodes.
+
+        A total that is not less than the number of nodes gets enough gain for the next to be the
+        last. A smaller one gets at least `leap`.
+        """
+        leap = self.mass_bits - (2 * self.sizes.capacity).bit_length()
+        return limits.MOST_GAIN // leap + 2
+
     def _compile_motion(self, compiler: Compiler) -> None:
         self.known_motion = compiler.known_motion()
         if not (motion := self.motion):

@@ -1,0 +1,145 @@
+"""Finds which loop of the C each cycle of the machine code is, and how much one pass does."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+
+from yaugen.firmware_sim.bound.binary.cycles import Region, cycles_among, heads_of, in_order
+from yaugen.firmware_sim.bound.binary.decoding import Flow, Instruction
+from yaugen.firmware_sim.bound.binary.executable import Executable
+from yaugen.firmware_sim.bound.binary.graph import Block
+from yaugen.firmware_sim.bound.binary.origins import InlinedLoop, Origins
+
+_ACCESS = re.compile(r"v?(ldr|str|ldm|stm).*|f?[ls][bhwd]u?")
+_REAL_ARITHMETIC = re.compile(r"[vf](add|sub|n?mul|div|n?ml[as]|cvt)")
+
+
+@dataclass(frozen=True)
+class Head:
+    """Over one run of the loop, `turns` times the visits is at most the C's turns plus `slack`."""
+
+    region: Region
+    turns: int = 1
+    slack: int = 1
+
+
+@dataclass(frozen=True)
+class Nest:
+    blocks: Region
+    sources: tuple[InlinedLoop, ...]  # it is one of these
+    heads: tuple[Head, ...]
+
+
+class Nests:
+    def __init__(self, executable: Executable, origins: Origins) -> None:
+        self._executable, self._origins = executable, origins
+
+    def among(self, blocks: list[Block]) -> list[Nest]:
+        return [nest for cycle in cycles_among(blocks) for nest in self._nests(cycle, {})]
+
+    def _nests(self, cycle: Region, around: dict[InlinedLoop, int]) -> list[Nest]:
+        """The cycle is the outermost loop whose test it has. Without that test, inner loops remain.
+
+        `around` has the cycles outside it, with the copies that were made of each one's test.
+        """
+        exits = {block for block in cycle if _leaves(block, cycle)}
+        tests = {block: loops for block in cycle if (loops := self._tested_by(block))}
+        shared = _common_start(list(tests.values()))
+        own = {block for block in exits if shared and tests.get(block) == shared}
+        if not exits:
+            raise self._origins.lost("an endless loop", in_order(cycle)[0].address)
+        # With no test to go by, the way out that spares the most of the inner loops stands in.
+        cut = own or {max(in_order(exits), key=lambda b: sum(map(len, cycles_among(cycle - {b}))))}
+        copies = [self._executable.position(block.last.address).copies for block in cut]
+        outside = around | {shared[-1]: max(copies)} if own else around
+        # Where a compiler can foresee a test, a way round is left that is no inner loop.
+        inner = [each for each in cycles_among(cycle - cut) if self._suspects(each, outside)]
+        nests = [nest for each in inner for nest in self._nests(each, outside)]
+        heads = heads_of(cycle, inner)
+        if own and not any(shared[-1] in nest.sources for nest in nests):
+            turns = _unrolling(min(copies), shared[:-1], around) if len(heads) == 1 else 1
+            counted = tuple(self._head(each, cycle, shared[-1], turns) for each in heads)
+            return [*nests, Nest(cycle, shared[-1:], counted)]
+        if not (suspects := self._suspects(cycle, around)):
+            raise self._origins.lost("a loop", in_order(cycle)[0].address)
+        return [*nests, Nest(cycle, suspects, tuple(Head(each) for each in heads))]
+
+    def _suspects(self, cycle: Region, around: dict[InlinedLoop, int]) -> tuple[InlinedLoop, ...]:
+        """The loops that a cycle has instructions of. If its test has no line, it is any one."""
+        addresses = [each.address for block in in_order(cycle) for each in block.instructions]
+        origins = dict.fromkeys(filter(None, map(self._origins.of, addresses)))
+        loops = dict.fromkeys(loop for each in origins for loop in each.loops)
+        if len(origins) < 2 and not any(map(self._tested_by, cycle)):
+            raise self._origins.lost("a loop", addresses[0])  # as one that copies a struct
+        return tuple(each for each in loops if each not in around)
+
+    def _tested_by(self, block: Block) -> tuple[InlinedLoop, ...]:
+        """The loops around a block's branch, if it is in the test of the innermost."""
+        branches = block.last.is_conditional and block.last.flow is not Flow.ON
+        origin = self._origins.of(block.last.address) if branches else None
+        return (
+            origin.loops if origin and origin.loops and origin.loops[-1] in origin.testing else ()
+        )
+
+    def _head(self, head: Region, cycle: Region, source: InlinedLoop, turns: int) -> Head:
+        def works(block: Block) -> bool:
+            return any(self._is_work(each, source) for each in block.instructions)
+
+        def idle_after(blocks: list[Block]) -> set[Block]:
+            """What can be reached with no work of the loop's body, up to the head."""
+            found, pending = set[Block](), [each for block in blocks for each in block.successors]
+            while pending:
+                if (
+                    (block := pending.pop()) in cycle
+                    and block not in found | head
+                    and not works(block)
+                ):
+                    found.add(block)
+                    pending += block.successors
+            return found
+
+        if source.loop.tests_first and not any(map(works, head)):
+            idle = head | idle_after(list(head))
+            if any(
+                _leaves(block, cycle) or not head.isdisjoint(block.successors) for block in idle
+            ):
+                return Head(head, turns, turns)  # the last visit may only test
+        exits = [block for block in cycle if _leaves(block, cycle)]
+        closing = idle_after(exits)
+        after = {each for block in (*exits, *closing) for each in block.successors if each in cycle}
+        one_way_in = all(cycle.issuperset(block.predecessors) for block in cycle - head)
+        runs_whole = one_way_in and after <= head | closing
+        return Head(head, turns, 0 if runs_whole else turns - 1)
+
+    def _is_work(self, instruction: Instruction, source: InlinedLoop) -> bool:
+        """Whether it is of the loop's body, and of a kind that is not run ahead of the test."""
+        origin = self._origins.of(instruction.address)
+        if not origin or source not in origin.loops or source in origin.testing:
+            return False
+        if _ACCESS.fullmatch(instruction.name):
+            return not {"sp", "pc"} & set(instruction.operands)
+        branches = instruction.flow is Flow.JUMP and instruction.is_conditional
+        return (
+            branches
+            or instruction.flow is Flow.CALL
+            or bool(_REAL_ARITHMETIC.fullmatch(instruction.name))
+        )
+
+
+def _leaves(block: Block, cycle: Region) -> bool:
+    return block.returns or not cycle.issuperset(block.successors)
+
+
+def _common_start(chains: list[tuple[InlinedLoop, ...]]) -> tuple[InlinedLoop, ...]:
+    levels = itertools.takewhile(lambda level: len(set(level)) == 1, zip(*chains, strict=False))
+    return tuple(level[0] for level in levels)
+
+
+def _unrolling(copies: int, outer: tuple[InlinedLoop, ...], around: dict[InlinedLoop, int]) -> int:
+    """The turns of the C in one pass, at least. Unrolling an outer loop makes copies too."""
+    factors = [around.get(each) or each.loop.fixed_turns or copies for each in outer]
+    turns, rest = divmod(copies, math.prod(factors))
+    return 1 if rest else turns

@@ -1,0 +1,52 @@
+"""The bound for a build, worked out once and kept."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from yaugen.codegen.cache import cached_bytes
+from yaugen.firmware_sim.bound.errors import NoBoundError
+from yaugen.firmware_sim.compilers import Compiler
+from yaugen.firmware_sim.image import Image
+from yaugen.firmware_sim.targets import AVR, Target
+
+# These split, swap or merge loops, which line numbers do not show.
+_RESHAPING = ("-O3", "-O4", "-Ofast", "-flto", "-floop-", "-ftree-loop-distribution", "-mllvm")
+
+
+class Bound(NamedTuple):
+    instructions: int | None
+    reason: str | None = None  # why there is none
+
+
+def step_bound(
+    name: str, sources: Mapping[str, str], target: Target, compiler: Compiler, image: Image
+) -> Bound:
+    if target.family is AVR:
+        return Bound(None, "only Arm and RISC-V code is analysed")
+    if flags := [word for word in compiler.description.split() if word.startswith(_RESHAPING)]:
+        return Bound(None, f"with {flags[0]} the compiler may rearrange loops")
+    if not find_spec("capstone"):
+        return Bound(None, "capstone is missing (pip install 'yaugen[firmware]')")
+
+    def analyse() -> bytes:
+        from yaugen.firmware_sim.bound.step import longest_step  # slow to import
+
+        try:
+            found = Bound(longest_step(name, sources, target, compiler, image))
+        except NoBoundError as error:
+            found = Bound(None, str(error))
+        return json.dumps(found).encode()
+
+    texts = [part for item in sorted(sources.items()) for part in item]
+    key: list[str | bytes] = [*_own_source(), compiler.description, image.code, *texts]
+    return Bound(*json.loads(cached_bytes("bounds", key, analyse)))
+
+
+@cache
+def _own_source() -> list[bytes]:
+    """A changed analysis never reuses an old answer."""
+    return [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]

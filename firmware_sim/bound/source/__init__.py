@@ -1,0 +1,1 @@
+"""How often each loop and call of the C can run, by interval analysis."""
