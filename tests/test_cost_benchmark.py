@@ -92,6 +92,7 @@ def test_a_mean_below_the_floor_or_other_bits_are_problems(runs):
     row = measure(KALMAN, runs)
     assert row.problems() == []
     cost = row.costs[CHIP]
+    assert cost.floor.operations < cost.used.mean <= cost.used.worst <= cost.used.bound
     wrong = replace(cost, floor=Arithmetic(cost.used.mean, 1), same_bits=False)
     below, bits = replace(row, costs={CHIP: wrong}).problems()
     assert "below the floor" in below
@@ -113,6 +114,19 @@ def test_a_budget_cuts_the_emulation_short_and_the_cell_says_so(runs):
     assert 1000 - 2 * used.worst < used.steps * used.mean < 1000 + used.worst
     assert cells.cost(row, poor)[0].endswith(f" [{used.steps}]")
     assert "[" not in cells.cost(row, CHIP)[0]
+
+
+def test_a_miss_asks_for_more_unless_the_logs_are_the_users(runs):
+    def moved(trial):
+        best = trial.best.copy()
+        best["mean"] += 0.2 * best["std"]
+        return replace(trial, best=best)
+
+    missed = replace(runs, trials=tuple(map(moved, runs.trials)))
+    request = replace(KALMAN, chips=())
+    assert measure(request, runs).size == "1"
+    assert measure(request, missed).size == "1, for 0.05"
+    assert measure(request, replace(missed, given=True)).size == "1"
 
 
 def test_deviation_on_recorded_logs(tmp_path):

@@ -68,6 +68,16 @@ def test_a_dense_propagator_skips_empty_nodes():
     assert step_floor(design, Load(1, 5, (5,))).counts == (60, 65, 1, 2)
 
 
+def test_a_spectral_filter_sweeps_each_axis():
+    design = method_named("legendre").build(
+        example("cubic_sensor_2d"),
+        F32,
+        {"method": "legendre", "basis": (8, 10), "substeps": 4, "sweeps": 0},
+    )
+    # 20 x 8 and 20 x 10 products, each summed into 80. The rest is as on the grid of two axes.
+    assert step_floor(design, Load(0b11, 20, (5, 6))).counts == (200 + 51, 360 + 20, 1, 3)
+
+
 def test_kalman_filters():
     # P + Q, z - m, P + R, m + K e; e e, K e, P (1 - K); K; a log and a root.
     assert step_floor(built("nile", "ekf"), Load(1)).counts == (4, 3, 1, 2)

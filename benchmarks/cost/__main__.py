@@ -64,13 +64,15 @@ def _tables(args: argparse.Namespace) -> dict[str, parts.Table]:
     models = args.model
     if args.logs and not models:
         models = [name for name in EXAMPLES if (args.logs / name).is_dir()]
+        if not models:
+            raise YaugenError(f"{args.logs} has no folder that is named after an example.")
     tables = {name: make() for name, make in COUNTED.items() if name in args.part}
     if models is None:
         return tables
     for name, table in tables.items():
         tables[name] = replace(table, requests=[r for r in table.requests if r.case.name in models])
     if not any(table.requests for table in tables.values()):
-        raise YaugenError(f"These parts have none of the models: {', '.join(models) or 'none'}.")
+        raise YaugenError(f"These parts have none of the models: {', '.join(models)}.")
     return {name: table for name, table in tables.items() if table.requests}
 
 

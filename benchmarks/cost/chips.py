@@ -69,7 +69,7 @@ def emulate(
             if len(results) == chip.most_steps or engine.instructions >= chip.most_instructions:
                 break
         used = engine.footprint()
-        bound = getattr(used, "instruction_bound", None) if chip.bounded else None
+        bound = used.instruction_bound if chip.bounded else None
         counts = used.steps, used.mean_instructions, used.max_instructions
         return Usage(*counts, bound, used.ram, used.flash), design.boundary.results(
             np.array(results)

@@ -14,7 +14,7 @@ from cost.runs import Runs
 from cost.store import kept, source_digest
 from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.interface import Design
-from yaugen.codegen.methods import design_filter, method_named
+from yaugen.codegen.methods import Choice, design_filter, method_named
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
@@ -24,6 +24,7 @@ from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import rows_of, take_row
 
 _MOST_HOST_WORK = 1.2e10  # for a particle filter's deviation, in its own estimate of instructions
+_TIGHTER = (0.7, 0.5)  # of the accuracy
 _PARTICLE_COUNTS = [int(float(f"{50 * 2 ** (rung / 3):.2g}")) for rung in range(31)]
 
 
@@ -97,25 +98,52 @@ def measure(request: Request, runs: Runs) -> Row:
         design = _design(request, runs)
     except YaugenError as error:
         return Row(request, str(error).removeprefix(f"{runs.model.source}: "))
-    sources, steps = render_sources(design), sum(map(len, runs.series))
-    if isinstance(design, ParticleDesign):
-        affordable = int(len(runs.trials) * _MOST_HOST_WORK / (steps * design.instructions()))
-        runs = replace(runs, trials=runs.trials[: max(affordable, 1)])
+    steps, runs = sum(map(len, runs.series)), _affordable(design, runs)
+    sources = render_sources(design)
     results, loads = _on_host(design, sources, runs)
     means, costs = np.concatenate(results)["mean"], {}
     for chip in request.chips:
         used, its_means = emulate(design, sources, runs, chip)
         same_bits = np.array_equal(its_means, means[: used.steps])
         costs[chip] = Cost(used, mean_floor(design, loads[: used.steps]), same_bits)
-    nodes = float(np.mean([each.nodes for each in loads]))
-    deviation = runs.deviation(results)
-    return Row(request, "", False, _size(design), deviation, len(means), steps, nodes, costs)
+    size, asked = _size(design), design.model.options.accuracy
+    return Row(
+        request,
+        size=size if asked == request.case.accuracy else f"{size}, for {asked:.2g}",
+        deviation=runs.deviation(results),
+        judged=len(means),
+        steps=steps,
+        nodes=float(np.mean([each.nodes for each in loads])),
+        costs=costs,
+    )
+
+
+def _affordable(design: Design, runs: Runs) -> Runs:
+    if not isinstance(design, ParticleDesign):
+        return runs
+    share = _MOST_HOST_WORK / (sum(map(len, runs.series)) * design.instructions())
+    return replace(runs, trials=runs.trials[: max(int(share * len(runs.trials)), 1)])
+
+
+def _deviation(design: Design, runs: Runs) -> float:
+    runs = _affordable(design, runs)
+    return runs.deviation(_on_host(design, render_sources(design), runs)[0])
+
+
+def _sized(request: Request, runs: Runs) -> tuple[Design, Choice]:
+    """Asks for more where sizing met the deviation on its own runs, but misses it on these."""
+    model, goal = request.model(), request.case.accuracy
+    design, choice = design_filter(model)
+    for share in () if runs.given or request.method in ("ekf", "ukf") else _TIGHTER:
+        if choice.score.worst > design.model.options.accuracy or _deviation(design, runs) <= goal:
+            break
+        design, choice = design_filter(with_options(model, accuracy=round(share * goal, 6)))
+    return design, choice
 
 
 def _design(request: Request, runs: Runs) -> Design:
-    model = request.model()
-    design, choice = design_filter(model)
-    sizes, scale = choice.sizes, request.scale
+    design, choice = _sized(request, runs)
+    model, sizes, scale = design.model, choice.sizes, request.scale
 
     def with_particles(count: int) -> Design:
         return method_named("particle").build(model, design.format, sizes | {"particles": count})
@@ -125,7 +153,7 @@ def _design(request: Request, runs: Runs) -> Design:
         if request.fewest_for == "grid":
             goal = measure(Request(request.case, "grid", ()), runs).deviation
         for design in map(with_particles, _PARTICLE_COUNTS):
-            if runs.deviation(_on_host(design, render_sources(design), runs)[0]) <= goal:
+            if _deviation(design, runs) <= goal:
                 return design
         raise YaugenError(f"{_PARTICLE_COUNTS[-1]:,} particles do not reach {goal:.3f}.")
     if scale == 1:

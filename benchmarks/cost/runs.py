@@ -34,6 +34,7 @@ _PARTICLES = 200_000  # of the finer filter, where no grid can serve
 class Runs:
     model: Model
     trials: tuple[Trial, ...]
+    given: bool = False  # by the user, so that no filter may be fitted to them
 
     @property
     def series(self) -> list[Series]:
@@ -83,7 +84,7 @@ def recorded(case: Case, folder: Path) -> Runs:
         series = Series.joined(read_log(path, model, warn=print))
         best = _optimal(path.with_name(path.name.replace("log", "optimal", 1)), model, len(series))
         trials.append(Trial(series, best, np.zeros(len(series), np.uint32), start_up=False))
-    return Runs(model, tuple(trials))
+    return Runs(model, tuple(trials), given=True)
 
 
 def _optimal(path: Path, model: Model, rows: int) -> Array:
