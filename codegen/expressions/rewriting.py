@@ -19,13 +19,13 @@ def without_underflow(expr: Expr) -> Expr:
     return rewrite(expr, _log_of_exponentials)
 
 
-def _split_exponential(term: Expr) -> tuple[Expr, Expr] | None:
+def split_exponential(term: Expr) -> tuple[Expr, Expr] | None:
     """`term` as factor * exp(exponent), if it holds an exponential."""
     if term.op == "exp":
         return combine([], 1.0), term.args[0]
     if term.op not in ("mul", "div"):
         return None
-    found = [_split_exponential(arg) for arg in term.args]
+    found = [split_exponential(arg) for arg in term.args]
     if not any(found):
         return None
     (a, p), (b, q) = (
@@ -40,7 +40,7 @@ def _log_of_exponentials(node: Expr) -> Expr:
     offset, parts = terms(node.args[0])
     pieces = []
     for term, coefficient in parts.items():
-        if (split := _split_exponential(term)) is None:
+        if (split := split_exponential(term)) is None:
             return node
         pieces.append((coefficient * split[0], split[1]))
     if offset:

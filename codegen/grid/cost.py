@@ -6,6 +6,10 @@ from yaugen.codegen.grid.design import GridDesign
 
 _A_STEP = {False: 350, True: 900}  # by whether there is a window
 _A_NODE = {
+    "gathered": 4,
+    "highest": 6,
+    "joint": 8,
+    "lines": 8,
     "coarsen": 14,
     "crop": 9,
     "line": 150,
@@ -34,6 +38,8 @@ def instructions(design: GridDesign, work: Mapping[str, int], steps: int) -> flo
         prices["linear"] += design.motion.linear.price()
     for index, plan in enumerate(design.sensors):
         prices[f"fit{index}"] = (0 if plan.one_pass else 15) + plan.likelihood.price()
+    for index, quick in enumerate(design.quick):
+        prices[f"glance{index}"] = 6 + 9 * len(quick.terms) + quick.program.price()
     fixed = steps * _A_STEP[design.sizes.window] * len(design.axes)
     return fixed + sum(prices[kind] * count for kind, count in work.items())
 

@@ -14,7 +14,9 @@ from yaugen.codegen.expressions.graph import ZERO, call
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid import kolmogorov, symbols
 from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.falloff import Falloff
 from yaugen.codegen.grid.motion import Motion, build_motion, known_motion, lagrange_factors
+from yaugen.codegen.grid.quick import least_share, plan_quick
 from yaugen.codegen.grid.roles import Roles, assign_roles
 from yaugen.codegen.grid.sensors import plan_sensor
 from yaugen.codegen.grid.sizes import Sizes
@@ -25,6 +27,7 @@ from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format
 from yaugen.codegen.variables import check_ranges
 
+_SCRATCH = ("mixed", "live", "tallied", "sums", "line", "buffer")
 _MOST_CELLS = {"f32": 2**22, "f64": 2**28}
 _WIDEST_VARYING_NOISE = 6.0  # cells; generous, since the quiet nodes need the fine grid
 
@@ -68,6 +71,9 @@ class GridDesign(Design):
         self.motion: Motion | None = build_motion(lowerer, sizes) if sizes.window else None
         self.axes = tuple(self._axis(a) for a in range(len(roles.axes)))
         self.known_motion = known_motion(lowerer, sizes)
+        self.falloff = Falloff(sizes.squarings)
+        # First, so that tables have the scale that the usual update wants.
+        self.quick = plan_quick(lowerer, self.falloff) if sizes.squarings else ()
         self.sensors = tuple(plan_sensor(lowerer, index) for index in range(len(model.sensors)))
         self.prior: Program | None = None
         if model.prior_density is not None:
@@ -119,6 +125,52 @@ class GridDesign(Design):
         )
         return tuple(kolmogorov.Band(b.start, b.weights.astype(self.format.real)) for b in solved)
 
+    @cached_property
+    def gathers(self) -> tuple[Array, ...]:
+        """If every node hears only from its neighbours: their shares by row, tap and column."""
+        if not all(band.regular for band in self.bands):
+            return ()
+        received = [band.received() for band in self.bands]
+        if len(received) == 2:
+            received[0] = received[0].T
+        return tuple(received)
+
+    @cached_property
+    def sent_bands(self) -> tuple[kolmogorov.Band, ...]:
+        return tuple(band.on_the_grid() for band in self.bands)
+
+    @property
+    def reaches(self) -> list[int]:
+        return [shares.shape[1] // 2 for shares in self.gathers]
+
+    @property
+    def padding(self) -> int:
+        """Zeros on each side of the nodes in a buffer."""
+        return 2 * self.reaches[0] if len(self.gathers) == 1 else 0
+
+    @cached_property
+    def least_share(self) -> float:
+        return least_share(self.gates, self.falloff)
+
+    @cached_property
+    def bend_limit(self) -> float:
+        """For the quick update: exp(-bend) where the full one would zoom or widen; 0 if never."""
+        if all(plan.one_pass for plan in self.sensors):
+            return 0.0
+        return math.exp(-(self.sizes.sharp if self.sizes.window else limits.MOST_BEND))
+
+    @property
+    def fuses(self) -> bool:
+        """Whether a step is one loop. It must be free to start again, so nothing else may move."""
+        moves = self.roles.known or self.timing.counts_steps or self.timing.increments
+        return len(self.gathers) == len(self.quick) == 1 and not (self.bend_limit or moves)
+
+    @property
+    def never_coarse(self) -> float:
+        """A variance, in cells, that even the widest gap of a fixed grid resolves."""
+        widest = max(float(np.diff(places).max()) for places in self.places)
+        return 1.001 * limits.COARSE_VARIANCE * widest**2
+
     def _initial(self) -> Start:
         boxes = prior_box(self.model)
         bells = []
@@ -168,7 +220,9 @@ class GridDesign(Design):
     def members(self) -> tuple[Member, ...]:
         roles, axes = self.roles, len(self.axes)
         moving = (axes if self.sizes.window else 0,)
-        longest = max(self.sizes.nodes) if axes > 1 else 0
+        longest = max(self.sizes.nodes) + 4 * max(self.reaches, default=0) if axes > 1 else 0
+        stored = roles.planes * self.sizes.capacity + 2 * self.padding
+        stretches = self.motion and self.motion.stretches
         books = bookkeeping.members(self.model, self.timing)
         every = [
             *books,
@@ -176,40 +230,47 @@ class GridDesign(Design):
             Member("pending", "real", moving, "variance yet to be applied, in cells"),
             Member("known", "real", (len(roles.known), 2), "exact states, as compensated sums"),
             Member("base", "real", (len(roles.linear),), "what linear means are measured from"),
+            Member("total", "real", (), "the mass that stands for probability 1"),
             Member("cells", "int32_t", moving, "across the whole range"),
             Member("first", "int32_t", (axes,), "the cell of the first node"),
             Member("count", "int32_t", (axes,), "nodes in use"),
             Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
-            Member("settled", "int32_t", (), "the density is trimmed to where it has mass"),
+            Member("settled", "int32_t", () if self.gathers else (0,), "no mass is near underflow"),
             Member(
                 "wait", "int32_t", () if self.sizes.patience else (0,), "until the next zoom check"
             ),
+            Member("unstretched", "int32_t", () if stretches else (0,), "steps since the last"),
             Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
             Member("live", "int32_t", (), "which buffer holds the density"),
-            Member("line", "real", (longest,), "scratch for one axis"),
-            Member("buffer", "real", (2, roles.planes * self.sizes.capacity), "nodes, packed"),
+            Member("tallied", "int32_t", (), "`sums` and any marginals are up to date"),
+            Member("sums", "real", (3 if axes == 1 else 1,), "of the mass"),
+            Member("line", "real", (axes, longest), "the marginals, and scratch"),
+            Member("buffer", "real", (2, stored), "nodes, packed"),
         ]
         return tuple(member for member in every if 0 not in member.shape)
 
     def state_names(self) -> list[str]:
-        return [m.name for m in self.members() if m.name not in ("mixed", "live", "line", "buffer")]
+        return [m.name for m in self.members() if m.name not in _SCRATCH]
 
     def read_state(self, struct: Array) -> dict[str, Array]:
         state = {name: np.array(struct[name]) for name in self.state_names()}
         used = self.roles.planes * math.prod(state["count"].tolist())
-        return state | {"density": struct["buffer"][int(struct["live"]) & 1][:used].copy()}
+        live = struct["buffer"][int(struct["live"]) & 1]
+        return state | {"density": live[self.padding :][:used].copy()}
 
     def programs(self) -> list[Program]:
         motion: list[Program | None] = []
         if self.motion:
             motion += [self.motion.common, self.motion.nodes, self.motion.linear]
             motion += [shear.program for shear in self.motion.shears]
-        sensors = [plan.likelihood for plan in self.sensors]
+        sensors = [plan.likelihood for plan in self.sensors] + [q.program for q in self.quick]
         return [p for p in (*motion, self.known_motion, *sensors, self.prior) if p]
 
     def context(self) -> dict[str, Any]:
         return {
             "accumulates": bool(self.roles.known),
+            "at_once": bool(self.quick),
+            "fused": self.fuses,
             "sizes": self.sizes,
             "limits": limits,
             "roles": self.roles,

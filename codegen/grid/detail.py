@@ -25,7 +25,7 @@ Detail = tuple[tuple[float, ...], ...]
 def detail_cells(
     model: Model, axes: Sequence[State], runs: Sequence[Series], substeps: int
 ) -> Detail:
-    points = _visited(model, runs)
+    points = visited(model, runs)
     parts = (np.arange(DETAIL_PARTS)[:, None] + np.linspace(0, 1, len(points[TIME]))) / DETAIL_PARTS
     return tuple(
         _cells_for(model, axis, points | {axis.name: axis.low + axis.span * parts}, substeps)
@@ -33,7 +33,7 @@ def detail_cells(
     )
 
 
-def _visited(model: Model, runs: Sequence[Series]) -> dict[str, Array]:
+def visited(model: Model, runs: Sequence[Series]) -> dict[str, Array]:
     names = [TIME, *(item.name for item in (*model.states, *model.inputs, *model.sensors))]
     rows = np.vstack([np.column_stack([r.t, r.truth, r.inputs, r.readings]) for r in runs])
     chosen = np.random.default_rng(0).choice(rows, _SAMPLES)

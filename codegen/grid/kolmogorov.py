@@ -32,6 +32,21 @@ class Band:
         """Whether each node's targets are centred on it. Those off the grid have no weight."""
         return bool((np.arange(len(self.start)) - self.start == self.weights.shape[2] // 2).all())
 
+    def received(self) -> Array:
+        """Of a regular band: [row, k, i] is what node i gets of node i + k - reach."""
+        rows, count, taps = self.weights.shape
+        padded = np.pad(self.weights, ((0, 0), (taps // 2, taps // 2), (0, 0)))
+        return np.stack([padded[:, k : k + count, taps - 1 - k] for k in range(taps)], axis=1)
+
+    def on_the_grid(self) -> "Band":
+        """The same, with no target off the grid."""
+        count, old_taps = self.weights.shape[1:]
+        taps = min(old_taps, count)
+        start = np.clip(self.start, 0, count - taps)
+        source = (start - self.start)[:, None] + np.arange(taps)
+        weights = self.weights[:, np.arange(count)[:, None], source.clip(0, old_taps - 1)]
+        return Band(start, ((source >= 0) & (source < old_taps)) * weights)
+
 
 def obstacle(model: Model, roles: Roles) -> str | None:
     """Why the propagator cannot be stored, or None if it can."""

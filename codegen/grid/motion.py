@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from yaugen.codegen.expressions.graph import (
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.flow import runge_kutta
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.stretch import saved_stretch
 from yaugen.codegen.grid.sweeps import exact_shears, leapfrog
 from yaugen.codegen.grid.symbols import SUBSTEP, Lowerer, plane_symbol
 from yaugen.codegen.model.types import Model, State
@@ -42,6 +43,7 @@ class Shear:
     program: Program  # move, which depends on other axes only
     early: bool  # comes before the scatter
     confined: bool  # later passes read this axis, so it must be back in its range
+    central: bool  # the middle of a leapfrog, where its axis can take all its noise at once
 
 
 @dataclass(frozen=True)
@@ -57,16 +59,22 @@ class Motion:
     point_offsets: Array  # (points, axes): the noise that axes share, in units of noise{a}
     point_weights: Array
     own_noise: tuple[float, ...]  # the part of noise{a} that is not shared
+    stretches: bool  # `nodes` is what `saved_stretch` left out, and runs only now and then
 
     @property
     def signed(self) -> bool:
         """Whether some pass can leave negative mass."""
-        return bool(self.nodes or self.shears)
+        return bool((self.nodes and not self.stretches) or self.shears)
+
+    @property
+    def central_axes(self) -> list[int]:
+        return [shear.axis for shear in self.shears if shear.central]
 
 
 def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
     model, roles = lowerer.model, lowerer.roles
-    change, noise = _substep(lowerer, sizes)
+    rates, stretch = saved_stretch(model, roles.axes, sizes.stretch_every)
+    change, noise = _substep(lowerer, sizes, rates)
     offsets, weights, own = _shared_noise(model, roles.axes, sizes.points)
     names = [state.name for state in roles.axes]
 
@@ -80,8 +88,10 @@ def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
     exact = len(sweeps.before)
     if model.continuous and sizes.order == 2 and len(plain) == len(names):
         uniform = [s.name for s in (*roles.axes, *roles.known) if s.name not in apart]
-        rates = {state.name: state.dynamics for state in model.states}
         sweeps = leapfrog(sweeps, rates, uniform, *_timing(model, sizes))
+    if stretch and sweeps.scattered:
+        return build_motion(lowerer, replace(sizes, stretch_every=1))  # there is nothing to save
+    scattered = sweeps.scattered or stretch
 
     axes, common, nodes, shears = [], {}, {}, []
     for a, state in enumerate(roles.axes):
@@ -89,16 +99,16 @@ def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
         blurred = spread is not ZERO and not varies(spread)
         axes.append(
             AxisMotion(
-                name not in apart,
-                name in sweeps.scattered,
+                name not in apart and name not in scattered,
+                name in scattered,
                 blurred,
                 varies(spread),
                 name in correlated,
             )
         )
-        if name in sweeps.scattered:
-            nodes[f"move{a}"] = sweeps.scattered[name] / state.span
-        elif name not in apart and change[name] is not ZERO:
+        if name in scattered:
+            nodes[f"move{a}"] = scattered[name] / state.span
+        if name not in apart and change[name] is not ZERO:
             common[f"move{a}"] = change[name] / state.span
         if blurred:
             common[f"blur{a}"] = own[a] * spread
@@ -108,7 +118,9 @@ def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
     for index, (name, move) in enumerate(moves):
         a, early = names.index(name), index < len(sweeps.before)
         program = lowerer.lower({"move": move / roles.axes[a].span})
-        shears.append(Shear(a, program, early, confined=exact <= index < len(moves) - 1))
+        confined = exact <= index < len(moves) - 1
+        middle = bool(sweeps.after) and not sweeps.scattered and index == len(sweeps.before) - 1
+        shears.append(Shear(a, program, early, confined, middle and not exact and axes[a].blurred))
 
     linear = {}
     for plane in range(1, roles.planes):
@@ -129,6 +141,7 @@ def build_motion(lowerer: Lowerer, sizes: Sizes) -> Motion:
         offsets,
         weights,
         own,
+        bool(stretch),
     )
 
 
@@ -140,7 +153,7 @@ def lagrange_factors(taps: int) -> list[float]:
 
 def known_motion(lowerer: Lowerer, sizes: Sizes) -> Program:
     """change{k} of each known state in one substep."""
-    change, _ = _substep(lowerer, sizes)
+    change, _ = _substep(lowerer, sizes, {s.name: s.dynamics for s in lowerer.model.states})
     known = lowerer.roles.known
     return lowerer.lower({f"change{k}": change[state.name] for k, state in enumerate(known)})
 
@@ -151,10 +164,10 @@ def _timing(model: Model, sizes: Sizes) -> tuple[Expr, float]:
     return symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO), length
 
 
-def _substep(lowerer: Lowerer, sizes: Sizes) -> tuple[dict[str, Expr], dict[str, Expr]]:
+def _substep(lowerer: Lowerer, sizes: Sizes, dynamics: dict[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The change of every state and covariance plane in one substep, and each state's noise."""
     model = lowerer.model
-    rules = {state.name: state.dynamics for state in model.states} | _covariance_rules(lowerer)
+    rules = dynamics | _covariance_rules(lowerer)
     if not model.continuous:
         change = {name: rule - symbol(name) for name, rule in rules.items()}
         return change, {state.name: state.noise for state in model.states}

@@ -12,6 +12,15 @@ Box = list[tuple[int, int]]
 """Start and count on each axis. On a ring it may run past the end."""
 
 
+def opened_ring(reached: Array, count: int) -> tuple[int, int]:
+    """Start and count, without the widest gap between the nodes reached but for its two ends."""
+    steps = np.diff(reached, append=reached[0] + count)
+    widest = int(steps.argmax())
+    kept = count - int(steps[widest]) + 3
+    after_gap = int(reached[(widest + 1) % len(reached)])
+    return ((after_gap - 1) % count, kept) if kept < count else (0, count)
+
+
 class Nodes:
     """`planes[0]` holds the mass at each node; the other planes belong to linear states."""
 
@@ -60,11 +69,7 @@ class Nodes:
             along = self.lines(a, above).any(axis=(0, 2)) if self.rank > 1 else above
             reached = np.flatnonzero(along)
             if self.is_ring(a):
-                steps = np.diff(reached, append=reached[0] + count)
-                widest = int(steps.argmax())
-                kept = count - int(steps[widest]) + 3
-                after_gap = int(reached[(widest + 1) % len(reached)])
-                box.append(((after_gap - 1) % count, kept) if kept < count else (0, count))
+                box.append(opened_ring(reached, count))
             else:
                 start = max(int(reached[0]) - margin, 0)
                 box.append((start, min(int(reached[-1]) + 1 + margin, count) - start))

@@ -1,10 +1,12 @@
 """The sensors as programs: how well a reading fits each node, and the Kalman update there."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from yaugen.codegen.decorrelation import decorrelation
 from yaugen.codegen.expressions.graph import (
+    ONE,
     ZERO,
     Expr,
     affine,
@@ -14,9 +16,10 @@ from yaugen.codegen.expressions.graph import (
     symbol,
 )
 from yaugen.codegen.expressions.lowering import Program
+from yaugen.codegen.grid.roles import Roles
 from yaugen.codegen.grid.symbols import Lowerer
 from yaugen.codegen.model.simulation import peak_log_likelihood
-from yaugen.codegen.model.types import GaussianSensor, Sensor
+from yaugen.codegen.model.types import GaussianSensor, Model, Sensor
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.variables import mix_symbol
 
@@ -36,37 +39,45 @@ class SensorPlan:
 def plan_sensor(lowerer: Lowerer, index: int) -> SensorPlan:
     model, roles = lowerer.model, lowerer.roles
     sensor = model.sensors[index]
-    earlier, mixing = decorrelation(model, index)
     absorb: dict[str, Expr] = {}
     if isinstance(sensor, GaussianSensor):
-        residual, offset = sensor.residual, constant(-0.5 * math.log(2 * math.pi))
-        if earlier:
-            residual = combine(
-                (1.0, symbol(mix_symbol(k)) * _residual(model.sensors[k]))
-                for k in (*earlier, index)
-            )
-            offset += call("log", symbol(mix_symbol(index)))
-        variance, absorb = _kalman_update(lowerer, residual)
-        ideal = -0.5 * call("log", variance)
+        residual, offset = residual_of(model, index)
+        precision, absorb = kalman_update(lowerer, residual)
+        ideal = 0.5 * call("log", precision)
         if sensor.noise.symbols.isdisjoint(state.name for state in roles.axes):
             offset -= call("log", sensor.noise)
         else:
             ideal -= call("log", sensor.noise)
-        fit = -0.5 * residual**2 / variance + ideal
+        fit = -0.5 * residual * (residual * precision) + ideal
     else:
         fit, offset = sensor.log_likelihood, ZERO
         ideal = constant(round(peak_log_likelihood(model, sensor), 2))
 
-    seen = [a for a, state in enumerate(roles.axes) if state.name in fit.symbols]
     return SensorPlan(
         sensor.name,
         lowerer.lower({"fit": fit, "ideal": ideal, "offset": offset} | absorb),
         bool(absorb),
         bool(lowerer.places) and isinstance(sensor, GaussianSensor) and ideal is ZERO,
-        seen[0] if len(seen) == 1 < len(roles.axes) and not absorb else None,
-        earlier,
-        mixing,
+        None if absorb else lone_axis(roles, fit.symbols),
+        *decorrelation(model, index),
     )
+
+
+def lone_axis(roles: Roles, symbols: Collection[str]) -> int | None:
+    seen = [a for a, state in enumerate(roles.axes) if state.name in symbols]
+    return seen[0] if len(seen) == 1 < len(roles.axes) else None
+
+
+def residual_of(model: Model, index: int) -> tuple[Expr, Expr]:
+    """With unit noise, independent of earlier sensors; and the log of its density's factor."""
+    earlier, _ = decorrelation(model, index)
+    offset = constant(-0.5 * math.log(2 * math.pi))
+    if not earlier:
+        return _residual(model.sensors[index]), offset
+    mixed = combine(
+        (1.0, symbol(mix_symbol(k)) * _residual(model.sensors[k])) for k in (*earlier, index)
+    )
+    return mixed, offset + call("log", symbol(mix_symbol(index)))
 
 
 def _residual(sensor: Sensor) -> Expr:
@@ -74,21 +85,23 @@ def _residual(sensor: Sensor) -> Expr:
     return sensor.residual
 
 
-def _kalman_update(lowerer: Lowerer, residual: Expr) -> tuple[Expr, dict[str, Expr]]:
-    """The variance of a residual with unit noise, and the linear states after seeing it."""
+def kalman_update(
+    lowerer: Lowerer, residual: Expr, noise: float = 1.0
+) -> tuple[Expr, dict[str, Expr]]:
+    """The noise's share of a residual's variance, and the linear states after seeing it."""
     roles, P = lowerer.roles, lowerer.covariance
     parts = affine(residual, [state.name for state in roles.linear])
     assert parts is not None  # that is what made the states linear
-    H = [-part * state.span for part, state in zip(parts[1:], roles.linear, strict=True)]
+    H = [-part * (s.span / noise) for part, s in zip(parts[1:], roles.linear, strict=True)]
     if all(entry is ZERO for entry in H):
-        return constant(1), {}
+        return ONE, {}
     every = range(len(H))
     PH = [combine((1.0, P(i, k) * H[k]) for k in every) for i in every]
     explained = combine((1.0, H[i] * PH[i]) for i in every)
-    S = 1.0 + (explained if len(H) == 1 else call("max", explained, ZERO))
-    after = {f"new{1 + i}": lowerer.mean(i) + PH[i] * (residual / S) for i in every}
+    share = 1.0 / (1.0 + (explained if len(H) == 1 else call("max", explained, ZERO)))
+    after = {f"new{1 + i}": lowerer.mean(i) + PH[i] * (residual * share) / noise for i in every}
     for i, j in roles.pairs:
         # With one state the difference has a form that cannot cancel.
-        reduced = P(i, j) / S if len(H) == 1 else P(i, j) - PH[i] * (PH[j] / S)
+        reduced = P(i, j) * share if len(H) == 1 else P(i, j) - PH[i] * (PH[j] * share)
         after[f"new{roles.covariance_plane(i, j)}"] = reduced
-    return S, after
+    return share, after

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from yaugen.codegen.grid.falloff import FEWEST_SQUARINGS
+
 MOST_BYTES = 64 * 2**20  # of a filter's RAM, and of its tables
 
 NARROW_VARIANCE = 0.45  # in cells; below it, sampling a Gaussian would miss its moments
@@ -19,6 +21,9 @@ FEW_NODES = 5  # a posterior on fewer is not resolved
 FLUSH = 1 / 32  # of the floor; smaller masses become zero
 LEAST_TOTAL = 1e-18  # of a posterior that can be normalised without subnormals
 LEAST_MASS = 1e-25  # that is divided by, or has its logarithm taken
+LIFT = 1e-18  # added to masses in place of a flush, which would cost a comparison
+LEAST_QUICK_TOTAL, MOST_QUICK_TOTAL = 1e-6, 1e6  # of a posterior that is left unnormalised
+VALLEY = 16.0  # a dip by this factor parts two peaks
 IMPOSSIBLE = -1e30  # the logarithm of no mass
 LINEAR_LIMIT = 1e3  # on a linear state's mean, in spans; its square bounds the covariance
 
@@ -48,6 +53,9 @@ class Sizes:
     order: int = 4  # of the Runge-Kutta flow
     taps: int = 4  # of the transport kernel
     points: int = 3  # for each source of noise that axes share
+    skirt: float = 0.0  # tails with no peak of their own are cut at this fraction; default: the floor
+    squarings: int = 0  # of the quick update's bell curve; 0 leaves that update out
+    stretch_every: int = 1  # steps; see stretch.py
 
     @property
     def capacity(self) -> int:
@@ -57,6 +65,21 @@ class Sizes:
     def cut(self) -> float:
         """The floor as a fraction of the mean mass in a box, which for a Gaussian is alike."""
         return self.floor * 4.0 ** len(self.nodes)
+
+    @property
+    def line_cuts(self) -> tuple[float, float]:
+        """The floor and the skirt, as fractions of the mean of a marginal."""
+        return 4 * self.floor, 4 * max(self.floor, self.skirt)
+
+    @property
+    def light(self) -> float:
+        """The mass in the two end rows of a box, below which it has room to spare."""
+        return max(self.floor, self.skirt)
+
+    @property
+    def far_pivot(self) -> float:
+        """Moments are taken again about a mean whose square is more variances than this."""
+        return 4096.0 if self.squarings == FEWEST_SQUARINGS else 64.0
 
     @property
     def tail(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from yaugen.codegen import bookkeeping
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.expressions.graph import TIME, Expr, rebuild, substitute, symbol
+from yaugen.codegen.expressions.graph import TIME, Expr, combine, rebuild, substitute, symbol, terms
 from yaugen.codegen.expressions.lowering import Program, Variable, lower, unit_near
 from yaugen.codegen.expressions.rewriting import Clocks, without_underflow
 from yaugen.codegen.grid.roles import Roles
@@ -28,6 +28,11 @@ def plane_symbols(roles: Roles) -> list[str]:
 
 def base_symbol(index: int) -> str:
     return f"@base{index}"
+
+
+def middle_symbol(a: int) -> str:
+    """The place of the middle of the window on an axis."""
+    return f"@middle{a}"
 
 
 def magnitude(state: State) -> float:
@@ -57,6 +62,7 @@ class Lowerer:
         self.places = places  # of a fixed grid; none in a window
         self.node_tables: list[NodeTable] = []
         self.formulas: dict[int, Mapping[str, Expr]] = {}  # by the id of the program they became
+        self._exact_tables: list[Array] = []
         self._tabulated: dict[Expr, Expr] = {}
         self._clocks = Clocks()
         self._counts_steps = False
@@ -89,9 +95,22 @@ class Lowerer:
     def _tabulate(self, expr: Expr) -> Expr:
         """Replaces each largest part that depends on one axis alone by a table."""
         if expr not in self._tabulated:
-            table = self._table_of(expr)
-            self._tabulated[expr] = table or rebuild(expr, [*map(self._tabulate, expr.args)])
+            self._tabulated[expr] = self._table_of(expr) or self._tabulate_parts(expr)
         return self._tabulated[expr]
+
+    def _tabulate_parts(self, expr: Expr) -> Expr:
+        if expr.op != "sum":
+            return rebuild(expr, [*map(self._tabulate, expr.args)])
+        # The terms of a sum that depend on one axis share a table, with their coefficients.
+        offset, parts = terms(expr)
+        tables = []
+        for state in self.roles.axes:
+            own = [term for term in parts if term.symbols == {state.name}]
+            if own and (table := self._table_of(combine((parts[term], term) for term in own))):
+                tables.append((1.0, table))
+                parts = {term: factor for term, factor in parts.items() if term not in own}
+        rest = [(factor, self._tabulate(term)) for term, factor in parts.items()]
+        return combine([*rest, *tables], offset)
 
     def _table_of(self, expr: Expr) -> Expr | None:
         for a, (state, places) in enumerate(zip(self.roles.axes, self.places, strict=True)):
@@ -99,12 +118,23 @@ class Lowerer:
                 positions = state.low + state.span * places.astype(float) / float(places[-1])
                 values = evaluate(expr, {state.name: np.minimum(positions, state.high)})
                 if np.isfinite(values).all():
-                    unit = unit_near(float(np.abs(values).max()))
-                    scaled = np.where(np.abs(values) > 1e-30 * unit, values / unit, 0)
-                    name = f"@node{len(self.node_tables)}"
-                    self.node_tables.append(NodeTable(name, a, scaled.astype(self.format.real)))
-                    return unit * symbol(name)
+                    return self._stored(a, values)
         return None
+
+    def _stored(self, a: int, values: Array) -> Expr:
+        """As a multiple of a table that is there already, if one will do."""
+        largest = int(np.abs(values).argmax())
+        for table, exact in zip(self.node_tables, self._exact_tables, strict=True):
+            if table.axis == a and exact[largest]:
+                factor = float(values[largest] / exact[largest])
+                if np.allclose(factor * exact, values, 0, 1e-13 * abs(values[largest])):
+                    return factor * symbol(table.symbol)
+        unit = unit_near(float(abs(values[largest])))
+        scaled = np.where(np.abs(values) > 1e-30 * unit, values / unit, 0)
+        name = f"@node{len(self.node_tables)}"
+        self.node_tables.append(NodeTable(name, a, scaled.astype(self.format.real)))
+        self._exact_tables.append(scaled)
+        return unit * symbol(name)
 
     def _variables(self) -> dict[str, Variable]:
         roles = self.roles
@@ -114,6 +144,7 @@ class Lowerer:
             found[state.name] = Variable(f"x_{state.name}", 0, magnitude(state))
         for index, state in enumerate(roles.axes):
             found[state.name] = Variable(f"x_{state.name}", index + 1, magnitude(state))
+            found[middle_symbol(index)] = Variable(f"middle_{state.name}", 0, magnitude(state))
         for index, state in enumerate(roles.linear):
             found[base_symbol(index)] = Variable(f"base_{state.name}", 0, magnitude(state))
         for plane in range(1, roles.planes):

@@ -40,12 +40,8 @@ class Algebraic:
 
     @unary
     def sqrt(self, x: Real) -> Real:
-        c = self.constants
-        root = ((x.view(self.bits) >> 1) + c.sqrt_seed).view(self.real)
-        for _ in range(c.sqrt_steps):
-            root += x / root
-            root *= 0.5
-        return self._with_edges(root, x, at_zero=0)
+        # The C's result is correctly rounded, and so is NumPy's.
+        return self._with_edges(np.sqrt(x), x, at_zero=0)
 
     def _flush(self, x: Real) -> Real:
         return select(abs(x) < self.constants.tiny, self.real(0), x)

@@ -27,13 +27,10 @@ class Band:
 
 
 def rounded_band(band: kolmogorov.Band) -> Band:
-    count, old_taps = band.weights.shape[1:]
-    to_neighbours = band.regular and old_taps == 3
-    taps = 3 if to_neighbours else min(old_taps, count)
-    start = band.start if to_neighbours else np.clip(band.start, 0, count - taps)
-    source = (start - band.start)[:, None] + np.arange(taps)
-    inside = (source >= 0) & (source < old_taps)
-    weights = inside * band.weights[:, np.arange(count)[:, None], source.clip(0, old_taps - 1)]
+    to_neighbours = band.regular and band.weights.shape[2] == 3
+    band = band if to_neighbours else band.on_the_grid()
+    start, weights = band.start, band.weights
+    count, taps = weights.shape[1:]
 
     short = np.minimum(_shares(weights, 16), 2**16 - 1)
     squares = (np.arange(taps) - (weights @ np.arange(taps))[..., None]) ** 2

@@ -21,19 +21,19 @@ def estimate(g: Grid) -> tuple[int, Array]:
 
     status, deviations, scales = 0, [], []
     indices = g.design.uncertain_indices
-    for a in range(g.rank):
-        marginal = g.marginal(a)
-        g.work["moments"] += len(marginal)
-        centre = _centre(g, a, marginal)
-        deviation = _deviation(g, a, centre)
-        variance = total_of(marginal * (deviation * deviation))
-        status |= _axis_status(g, a, marginal, variance)
+    total, marginals = g.tally()
+    g.work["sum"] += g.mass.size
+    for a, marginal in enumerate(marginals):
+        g.work["moments"] += len(marginal) * (g.rank > 1)
+        periodic = g.design.axes[a].state.periodic
+        centre, variance = _on_circle(g, a, marginal, total) if periodic else _on_line(g, a, marginal)
+        status |= _axis_status(g, a, marginal, total, variance)
         mean[indices[a]] = g.position(a, centre)
         std[indices[a]] = g.spacing(a) * g.math.sqrt(variance)
-        deviations.append(g.on_axis(a, deviation))
+        deviations.append(g.on_axis(a, _deviation(g, a, centre)))
         scales.append(g.spacing(a))
     for index, state in enumerate(roles.linear):
-        centre, span = total_of((g.mass * g.planes[1 + index]).ravel()), g.real(state.span)
+        centre, span = total_of((g.mass * g.planes[1 + index]).ravel()) / total, g.real(state.span)
         mean[indices[g.rank + index]] = value = g.base[index] + span * centre
         if not state.low <= value <= state.high:
             status |= Status.EDGE.value
@@ -44,8 +44,8 @@ def estimate(g: Grid) -> tuple[int, Array]:
         term = deviations[i] * deviations[j]
         if j >= g.rank:
             term = term + g.planes[roles.covariance_plane(i - g.rank, j - g.rank)]
-        moment = total_of((g.mass * term).ravel())
-        g.work["product"] += g.mass.size
+        moment = total_of((g.mass * term).ravel()) / total
+        g.work["joint"] += g.mass.size
         if i == j:
             std[indices[i]] = scales[i] * g.math.sqrt(moment)
         else:
@@ -55,16 +55,40 @@ def estimate(g: Grid) -> tuple[int, Array]:
     return status, result
 
 
-def _centre(g: Grid, a: int, marginal: Array) -> Real:
-    """The mean, in cells from the origin."""
-    index = g.places(a)
-    if not g.design.axes[a].state.periodic:
-        return total_of(marginal * index)
+def _moments(g: Grid, a: int, marginal: Array, pivot: Real) -> tuple[Real, Real]:
+    """The mean distance from a place, and the mean square."""
+    if g.design.places:
+        distance = g.places(a) - pivot
+    else:
+        distance = np.ones_like(marginal)
+        distance[0] = -pivot
+        distance = np.add.accumulate(distance)
+    moment = marginal * distance
+    total, first, second = total_of(np.array([marginal, moment, moment * distance]))
+    return first / total, second / total
+
+
+def _on_line(g: Grid, a: int, marginal: Array) -> tuple[Real, Real]:
+    """The mean in cells from the origin, and the variance."""
+    middle = g.real(0 if g.design.places else len(marginal) // 2)
+    offset, second = _moments(g, a, marginal, middle)
+    variance = second - offset * offset
+    if offset * offset > g.design.sizes.far_pivot * variance:
+        _, variance = _moments(g, a, marginal, middle + offset)
+    return middle + offset, variance
+
+
+def _on_circle(g: Grid, a: int, marginal: Array, total: Real) -> tuple[Real, Real]:
     cells = g.real(g.cells[a])
     step = (2 * math.pi) / cells
-    sine, cosine = (total_of(marginal * f(index * step)) for f in (g.math.sin, g.math.cos))
-    centre = g.math.atan2(sine, cosine) / step
-    return centre + cells if centre < 0 else centre
+    turn_x, turn_y = g.math.cos(step), g.math.sin(step)
+    x = y = g.real(0)
+    for mass in marginal[::-1]:
+        x, y = (x * turn_x - y * turn_y) + mass, x * turn_y + y * turn_x
+    angle = g.math.atan2(y, x) / step
+    centre = angle + cells if angle < 0 else angle
+    distance = _deviation(g, a, centre)
+    return centre, total_of(marginal * (distance * distance)) / total
 
 
 def _deviation(g: Grid, a: int, centre: Real) -> Array:
@@ -76,15 +100,18 @@ def _deviation(g: Grid, a: int, centre: Real) -> Array:
     return np.where(deviation > 0.5 * cells, deviation - cells, shorter)
 
 
-def _axis_status(g: Grid, a: int, marginal: Array, variance: Real) -> int:
+def _axis_status(g: Grid, a: int, marginal: Array, total: Real, variance: Real) -> int:
     count, at_edge = len(marginal), False
     if not g.design.axes[a].state.periodic:
         inner = 1 if count > 1 else 0
         if g.first[a] == 0:
-            at_edge |= marginal[0] + marginal[inner] > limits.EDGE_MASS
+            at_edge |= marginal[0] + marginal[inner] > limits.EDGE_MASS * total
         if g.first[a] + count >= g.cells[a] + int(g.phase[a] == 0):
-            at_edge |= marginal[-1] + marginal[-1 - inner] > limits.EDGE_MASS
+            at_edge |= marginal[-1] + marginal[-1 - inner] > limits.EDGE_MASS * total
     if at_edge:
         return Status.EDGE.value
-    width = g.widths(a)[count // 2] if g.design.places else g.real(1)
-    return Status.COARSE.value if variance < limits.COARSE_VARIANCE * (width * width) else 0
+    gap = g.real(1)
+    if g.design.places:
+        node = max(g.first[a] + count // 2, 1)
+        gap = g.design.places[a][node] - g.design.places[a][node - 1]
+    return Status.COARSE.value if variance < limits.COARSE_VARIANCE * (gap * gap) else 0

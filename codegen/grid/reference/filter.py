@@ -57,8 +57,9 @@ class GridFilter(Reference):
     def state(self) -> dict[str, Array]:
         g = self.grid
         reals = {"phase": g.phase, "pending": g.pending, "known": g.known, "base": g.base}
+        reals |= {"total": g.total}
         whole = {"cells": g.cells, "first": g.first, "count": g.mass.shape, "doubt": g.doubt}
-        whole |= {"settled": g.settled, "wait": g.wait}
+        whole |= {"settled": g.settled, "wait": g.wait, "unstretched": g.unstretched}
         every = g.books.state()
         every |= {name: np.array(values, g.real) for name, values in reals.items()}
         every |= {name: np.array(values, np.int32) for name, values in whole.items()}

@@ -1,7 +1,5 @@
 """One step of the dynamics."""
 
-import numpy as np
-
 from yaugen.codegen.bookkeeping import accumulate
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.blur import blur
@@ -11,48 +9,44 @@ from yaugen.codegen.grid.reference.scatter import scatter
 from yaugen.codegen.grid.reference.shear import shear
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
-from yaugen.codegen.grid.reference.zoom import adapt
+from yaugen.codegen.grid.reference.zoom import adapt, show_detail
+from yaugen.codegen.grid.reference.framing import reframe
+from yaugen.codegen.grid.reference.gather import gather
+from yaugen.codegen.grid.reference.propagator import send
 from yaugen.codegen.numerics.formats import Real
 from yaugen.codegen.numerics.loops import clamp
 
 
 def predict(g: Grid) -> None:
     if g.design.motion:
+        reframe(g)
         adapt(g)
+        if g.design.motion.stretches:
+            _stretch(g)
+    elif g.design.gathers:
+        gather(g)
     else:
-        _propagate(g)
+        send(g)
     for substep in range(g.design.sizes.substeps):
         if g.design.motion:
             _move_window(g, substep)
         if g.known:
             _advance_known(g, substep)
     unmix(g)
+    show_detail(g)
     g.books.steps += 1
 
 
-def _propagate(g: Grid) -> None:
-    """A fixed grid: the stored propagator, one axis at a time."""
-    if not g.settled:
-        settle(g)
-    for a, band in enumerate(g.design.bands):
-        # A view with this axis last. Each target hears only from its own line, in order.
-        mass = g.mass.reshape(1, -1) if g.rank == 1 else g.mass if a else g.mass.T
-        own = g.in_use(a)
-        other = g.first[g.rank - 1 - a]
-        rows = slice(other, other + len(mass)) if len(band.weights) > 1 else slice(None)
-        start, taps = band.start[own], band.weights.shape[-1]
-        last = g.cells[a]
-        lowest = max(int(start.min()), 0)
-        count = min(int(start.max()) + taps - 1, last) - lowest + 1
-        # Targets off the grid have no weight, so any node will do for them.
-        targets = (start[:, None] + np.arange(taps)).clip(0, last) - lowest
-        targets = targets + count * np.arange(len(mass))[:, None, None]
-        out = np.zeros((len(mass), count), g.real)
-        np.add.at(out.ravel(), targets.ravel(), (mass[..., None] * band.weights[rows, own]).ravel())
-        g.work["tap"] += targets.size
-        g.planes = out if g.rank == 1 else (out if a else np.ascontiguousarray(out.T))[None]
-        g.first[a] = lowest
-    g.settled = False
+def _stretch(g: Grid) -> None:
+    assert g.design.motion
+    g.unstretched = (g.unstretched + 1) % g.design.sizes.stretch_every
+    if g.unstretched:
+        return
+    scatter(g, 0, [g.real(0)] * g.rank)
+    for a, axis in enumerate(g.design.motion.axes):
+        if axis.scattered:
+            confine(g, a, False)
+    settle(g)
 
 
 def _add_noise(g: Grid, a: int, noise: Real, share: float) -> None:
@@ -67,7 +61,7 @@ def _move_window(g: Grid, substep: int) -> None:
     blurs = [clamp(abs(common.get(f"blur{a}", zero)), zero, g.real(1)) for a in range(g.rank)]
     if motion.split:
         for a, axis in enumerate(motion.axes):
-            if axis.blurred:
+            if axis.blurred and a not in motion.central_axes:
                 _add_noise(g, a, blurs[a], 0.5)
                 blur(g, a)
                 confine(g, a, True)
@@ -78,7 +72,11 @@ def _move_window(g: Grid, substep: int) -> None:
             shear(g, plan, substep)
             if plan.confined:
                 confine(g, plan.axis, False)
-        if early and motion.nodes:
+            if plan.central:
+                _add_noise(g, plan.axis, blurs[plan.axis], 1.0)
+                blur(g, plan.axis)
+                confine(g, plan.axis, True)
+        if early and motion.nodes and not motion.stretches:
             scatter(g, substep, blurs)
     continuous = g.design.model.continuous
     for a, axis in enumerate(motion.axes):
@@ -86,6 +84,7 @@ def _move_window(g: Grid, substep: int) -> None:
             carry(g, a, common[f"move{a}"])
         if not axis.blurred:
             confine(g, a, continuous and axis.varying_noise)
+        if not axis.blurred or a in motion.central_axes:
             continue
         _add_noise(g, a, blurs[a], 0.5 if motion.split else 1.0)
         reflects = continuous or bool(g.pending[a] < limits.MIRROR_VARIANCE)
@@ -95,8 +94,6 @@ def _move_window(g: Grid, substep: int) -> None:
         confine(g, a, reflects)
     if motion.signed:
         settle(g)
-    else:
-        g.settled = False
 
 
 def _advance_known(g: Grid, substep: int) -> None:

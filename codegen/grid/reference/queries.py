@@ -110,12 +110,13 @@ class _Linear(Distribution):
 
     def below(self, value: Real) -> Real:
         tails = self.g.math.erfc(math.sqrt(0.5) * self._distances(value))
-        return 0.5 * total_of(self.g.mass.ravel() * tails)
+        return 0.5 * (total_of(self.g.mass.ravel() * tails) / self.g.total)
 
     def density(self, value: Real) -> Real:
         distances = self._distances(value)
         heights = self.g.math.weight(-0.5 * (distances * distances)) / self.stds
-        return (2 * math.pi) ** -0.5 * total_of(self.g.mass.ravel() * heights) / self.span
+        height = total_of(self.g.mass.ravel() * heights) / self.g.total
+        return (2 * math.pi) ** -0.5 * height / self.span
 
 
 class _Known(Distribution):

@@ -8,7 +8,7 @@ from yaugen.codegen.grid.reference.kernels import narrow_shares
 from yaugen.codegen.grid.reference.linear import mix
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.zoom import coarsen
-from yaugen.codegen.numerics.loops import clamp
+from yaugen.codegen.numerics.loops import clamp, total_of
 
 
 def shear(g: Grid, plan: Shear, substep: int) -> None:
@@ -29,6 +29,8 @@ def shear(g: Grid, plan: Shear, substep: int) -> None:
     if (reach := min(reach, room)) < 1:
         return
 
+    # Beyond light ends, the kernel's outer shares would add only ripples.
+    dropped = taps // 2 - 1 if g.count(a) >= taps and _has_light_ends(g, a) else 0
     mix(g)
     count, shape = g.count(a), list(g.mass.shape)
     shape[a] = 1
@@ -41,7 +43,7 @@ def shear(g: Grid, plan: Shear, substep: int) -> None:
     spread[(*along, slice(taps - 1, None))] = shares[..., -1] * g.planes
     for k in reversed(range(taps - 1)):
         spread[(*along, slice(k, k + count))] += shares[..., k] * g.planes
-    g.work["shear"] += spread.size
+    g.work["shear"] += g.planes.size
     g.work["line"] += offset.size
 
     begin = whole.astype(np.intp).clip(-reach, reach - 1) + reach
@@ -50,3 +52,12 @@ def shear(g: Grid, plan: Shear, substep: int) -> None:
     g.planes = np.zeros((len(spread), *shape), g.real)
     np.put_along_axis(g.planes, targets[None], spread, 1 + a)
     g.first[a] -= reach + taps // 2 - 1
+    if dropped:
+        g.planes = g.planes[(*along, slice(dropped, -dropped))].copy()
+        g.first[a] += dropped
+
+
+def _has_light_ends(g: Grid, a: int) -> bool:
+    lines = g.lines(a, g.mass)
+    ends = np.abs(lines[:, 0]) + np.abs(lines[:, -1])
+    return bool(total_of(ends.ravel()) < g.design.sizes.light)

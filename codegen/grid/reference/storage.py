@@ -12,7 +12,7 @@ from yaugen.codegen.expressions.execution import Executable
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.nodes import Nodes
-from yaugen.codegen.grid.symbols import SUBSTEP, base_symbol, plane_symbol
+from yaugen.codegen.grid.symbols import SUBSTEP, base_symbol, middle_symbol, plane_symbol
 from yaugen.codegen.numerics.elementary import elementary
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
@@ -31,8 +31,9 @@ class Grid(Nodes):
         self.known = [(real(0), real(0))] * len(design.roles.known)
         self.base = [real(0)] * len(design.roles.linear)
         self.doubt = [0] * len(design.sensors)
+        self.total = real(1)
         self.settled = False
-        self.wait = 0
+        self.wait = self.unstretched = 0
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
         self.cramped = [0] * self.rank  # how often an axis had no room to refine
@@ -70,11 +71,21 @@ class Grid(Nodes):
             value = np.where(value >= self.real(state.high), value - self.real(state.span), value)
         return value
 
-    def marginal(self, a: int) -> Real:
+    def tally(self) -> tuple[Real, list[Array]]:
+        """The total mass, and the marginal on each axis."""
         if self.rank == 1:
-            return self.mass
-        self.work["sum"] += self.mass.size
-        return total_of(total_of(self.lines(a, self.mass), 2), 0)
+            return total_of(self.mass), [self.mass]
+        rows = total_of(self.mass)
+        marginals = [
+            total_of(np.moveaxis(rows, a, 0).reshape(self.count(a), -1)) if self.rank > 2 else rows
+            for a in range(self.rank - 1)
+        ]
+        last = total_of(self.mass.reshape(-1, self.mass.shape[-1]), 0)
+        return total_of(rows.ravel()), [*marginals, last]
+
+    def marginal(self, a: int) -> Real:
+        self.work["sum"] += self.mass.size * (self.rank > 1)
+        return self.tally()[1][a]
 
     def run(
         self, program: Program, substep: int = 0, extra: dict[str, Real] | None = None
@@ -92,6 +103,8 @@ class Grid(Nodes):
         for a, state in enumerate(roles.axes):
             if program.uses(state.name):
                 symbols[state.name] = self.on_axis(a, self.position(a, self.places(a)))
+            if program.uses(middle_symbol(a)):
+                symbols[middle_symbol(a)] = self.position(a, self.real(self.count(a) // 2))
         for table in self.design.node_tables:
             symbols[table.symbol] = self.on_axis(table.axis, table.values[self.in_use(table.axis)])
         return self._executables[id(program)](symbols)

@@ -25,7 +25,7 @@ def crop(g: Grid, box: Box, gain: Real, flush: Real) -> None:
     kept = planes[0] > flush
     planes[0] *= gain
     planes = np.where(kept, planes, g.real(0))
-    g.planes = planes
+    g.planes, g.total = planes, g.real(1)
     g.work["crop"] += planes.size
 
 

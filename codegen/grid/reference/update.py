@@ -5,36 +5,32 @@ import numpy as np
 from yaugen.codegen import gating
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.nodes import Box
+from yaugen.codegen.grid.reference.quick import take_quickly
 from yaugen.codegen.grid.reference.start import start_anywhere
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import crop, support, trim
-from yaugen.codegen.grid.reference.weighing import Weighing, weigh, weigh_in_one_pass
+from yaugen.codegen.grid.reference.weighing import Weighing, reading_symbols, weigh, weigh_in_one_pass
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.status import Status
-from yaugen.codegen.variables import mix_symbol
 
 _REJECTED = Status.REJECTED.value
 
 
 def update(g: Grid, readings: Array, present: int) -> int:
+    gates, quick = g.design.gates, g.design.quick
+    present &= (1 << len(gates)) - 1
+    if quick and present and take_quickly(g, readings, present, 0):
+        for sensor, gate in enumerate(gates):
+            g.doubt[sensor] = max(g.doubt[sensor] - gate.relief * (present >> sensor & 1), 0)
+        return 0
+
     def take(sensor: int, used: int) -> tuple[int, bool]:
-        return _take(g, sensor, _symbols(g, sensor, readings, used))
+        if len(quick) > 1 and take_quickly(g, readings, 1 << sensor, used):
+            return 0, False
+        return _take(g, sensor, reading_symbols(g, sensor, readings, used))
 
-    return gating.update(
-        g.design.gates, g.doubt, readings, present, take, lambda: start_anywhere(g)
-    )
-
-
-def _symbols(g: Grid, sensor: int, readings: Array, used: int) -> dict[str, Real]:
-    plan, zero = g.design.sensors[sensor], g.real(0)
-    row = sum((used >> k & 1) << column for column, k in enumerate(plan.earlier))
-    symbols = {
-        g.design.sensors[k].name: readings[k] if used >> k & 1 else zero for k in plan.earlier
-    }
-    for k, share in zip((*plan.earlier, sensor), plan.mixing[row], strict=True):
-        symbols[mix_symbol(k)] = g.real(share)
-    return symbols | {plan.name: readings[sensor]}
+    return gating.update(gates, g.doubt, readings, present, take, lambda: start_anywhere(g))
 
 
 def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
@@ -51,7 +47,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
             found = weigh(g, outputs, plan.axis, widen=True)
         if not found.total > limits.LEAST_TOTAL:
             return _REJECTED, True
-        log_total = g.math.log(found.total)
+        log_total = g.math.log(found.total / g.total)
         if zoom == 0:
             gate = g.design.gates[sensor]
             mismatch = _mismatch(g, found, log_total, min(gate.squared, gating.DISAGREEMENT))
@@ -65,8 +61,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
         blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
         if not blurry or zoom == limits.MOST_ZOOMS:
             break
-        crop(g, box, g.real(1), g.real(0))
-        g.settled = False
+        crop(g, box, 1 / g.total, g.real(0))
         for a in blurry:
             g.pending[a] = g.real(0)  # small beside the prior, and overruled by the reading
             kept += g.math.log(refine(g, a))

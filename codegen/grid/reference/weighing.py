@@ -8,6 +8,7 @@ from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
+from yaugen.codegen.variables import mix_symbol
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,17 @@ class Weighing:
     widened: bool
     product: Array  # mass times likelihood, the best likelihood being 1
     total: Real
+
+
+def reading_symbols(g: Grid, sensor: int, readings: Array, used: int) -> dict[str, Real]:
+    plan, zero = g.design.sensors[sensor], g.real(0)
+    row = sum((used >> k & 1) << column for column, k in enumerate(plan.earlier))
+    symbols = {
+        g.design.sensors[k].name: readings[k] if used >> k & 1 else zero for k in plan.earlier
+    }
+    for k, share in zip((*plan.earlier, sensor), plan.mixing[row], strict=True):
+        symbols[mix_symbol(k)] = g.real(share)
+    return symbols | {plan.name: readings[sensor]}
 
 
 def weigh_in_one_pass(g: Grid, fit: Array) -> Weighing:

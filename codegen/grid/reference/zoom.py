@@ -7,7 +7,6 @@ from yaugen.codegen.grid.reference.edges import add_debt, confine
 from yaugen.codegen.grid.reference.interpolation import between, curve, neighbours
 from yaugen.codegen.grid.reference.linear import mix, unmix
 from yaugen.codegen.grid.reference.storage import Grid
-from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
 
@@ -44,6 +43,7 @@ def refine(g: Grid, a: int) -> Real:
     g.pending[a] *= 4 if g.pending[a] > 0 else 1
     total = total_of(g.mass.ravel())
     g.planes[0] *= 1 / total
+    g.total = g.real(1)
     return total
 
 
@@ -131,8 +131,6 @@ def _overlap(g: Grid, a: int) -> Real:
 def adapt(g: Grid) -> None:
     """Brings each axis to the resolution that the density needs."""
     sizes = g.design.sizes
-    if not g.settled:
-        settle(g)
     if g.wait:
         g.wait -= 1
         return

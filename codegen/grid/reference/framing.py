@@ -1,0 +1,43 @@
+"""Finds the nodes that carry mass at the start of a step, from the marginals."""
+
+import numpy as np
+
+from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.nodes import Box, opened_ring
+from yaugen.codegen.grid.reference.storage import Grid
+from yaugen.codegen.grid.reference.trimming import trim
+from yaugen.codegen.numerics.formats import Array, Real
+
+
+def find_body(g: Grid, marginal: Array, total: Real) -> tuple[int, int]:
+    """The first and the last node that are not in a tail."""
+    mean, last = total / g.real(len(marginal)), len(marginal) - 1
+    floor, skirt = (cut * mean for cut in g.design.sizes.line_cuts)
+    body = np.flatnonzero(marginal >= skirt)
+    low, high = int(body[0]), int(body[-1])
+    return _spare_a_peak(marginal[:low], floor), last - _spare_a_peak(marginal[:high:-1], floor)
+
+
+def _spare_a_peak(tail: Array, floor: Real) -> int:
+    """How many nodes of a tail may go. One with a peak of its own is kept to the floor."""
+    if len(tail) > 2:
+        top = np.maximum.accumulate(tail)
+        if ((top >= floor) & (limits.VALLEY * tail < top)).any():
+            return int(np.count_nonzero(top < floor))
+    return len(tail)
+
+
+def reframe(g: Grid) -> None:
+    """Crops to those nodes and one more each way, so that slow spread can build up. Normalises."""
+    total, marginals = g.tally()
+    box: Box = []
+    for a, marginal in enumerate(marginals):
+        count = len(marginal)
+        if g.is_ring(a):
+            cut = g.design.sizes.line_cuts[0] * (total / g.real(count))
+            box.append(opened_ring(np.flatnonzero(marginal >= cut), count))
+        else:
+            lowest, highest = find_body(g, marginal, total)
+            start = max(lowest - 1, 0)
+            box.append((start, min(highest + 2, count) - start))
+    trim(g, box, total)
