@@ -171,6 +171,19 @@ class GridDesign(Design):
         widest = max(float(np.diff(places).max()) for places in self.places)
         return 1.001 * limits.COARSE_VARIANCE * widest**2
 
+    @property
+    def crops_lazily(self) -> bool:
+        """Whether a window whose box stays the same can go unnormalised for some steps."""
+        return bool(self.quick and self.motion and not (self.motion.nodes or self.motion.shears))
+
+    @property
+    def far_base(self) -> float:
+        """`far_pivot` for linear states. Distances on a circle do not average to zero."""
+        return 0.0 if any(state.periodic for state in self.roles.axes) else self.sizes.far_pivot
+
+    def joined_tables(self) -> Array:
+        return np.vstack([*self.places, *(t.values for t in self.node_tables), *self.gathers[0]])
+
     def _initial(self) -> Start:
         boxes = prior_box(self.model)
         bells = []
@@ -223,6 +236,7 @@ class GridDesign(Design):
         longest = max(self.sizes.nodes) + 4 * max(self.reaches, default=0) if axes > 1 else 0
         stored = roles.planes * self.sizes.capacity + 2 * self.padding
         stretches = self.motion and self.motion.stretches
+        flushes = self.gathers or self.crops_lazily
         books = bookkeeping.members(self.model, self.timing)
         every = [
             *books,
@@ -235,7 +249,7 @@ class GridDesign(Design):
             Member("first", "int32_t", (axes,), "the cell of the first node"),
             Member("count", "int32_t", (axes,), "nodes in use"),
             Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
-            Member("settled", "int32_t", () if self.gathers else (0,), "no mass is near underflow"),
+            Member("settled", "int32_t", () if flushes else (0,), "no mass is near underflow"),
             Member(
                 "wait", "int32_t", () if self.sizes.patience else (0,), "until the next zoom check"
             ),
@@ -243,7 +257,9 @@ class GridDesign(Design):
             Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
             Member("live", "int32_t", (), "which buffer holds the density"),
             Member("tallied", "int32_t", (), "`sums` and any marginals are up to date"),
-            Member("sums", "real", (3 if axes == 1 else 1,), "of the mass"),
+            Member(
+                "sums", "real", (3 if axes == 1 else 1 if self.sizes.window else 2,), "of the mass"
+            ),
             Member("line", "real", (axes, longest), "the marginals, and scratch"),
             Member("buffer", "real", (2, stored), "nodes, packed"),
         ]

@@ -17,7 +17,7 @@ from yaugen.codegen.expressions.graph import (
 )
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.flow import runge_kutta
-from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.sizes import SKIPPING_PRICE, Sizes
 from yaugen.codegen.grid.stretch import saved_stretch
 from yaugen.codegen.grid.sweeps import exact_shears, leapfrog
 from yaugen.codegen.grid.symbols import SUBSTEP, Lowerer, plane_symbol
@@ -65,6 +65,11 @@ class Motion:
     def signed(self) -> bool:
         """Whether some pass can leave negative mass."""
         return bool((self.nodes and not self.stretches) or self.shears)
+
+    @property
+    def skips_linear(self) -> bool:
+        """Whether nodes with no mass are worth passing over when the linear states move."""
+        return bool(self.linear and self.linear.price() > SKIPPING_PRICE)
 
     @property
     def central_axes(self) -> list[int]:
@@ -164,7 +169,9 @@ def _timing(model: Model, sizes: Sizes) -> tuple[Expr, float]:
     return symbol(TIME) + (length * symbol(SUBSTEP) if sizes.substeps > 1 else ZERO), length
 
 
-def _substep(lowerer: Lowerer, sizes: Sizes, dynamics: dict[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+def _substep(
+    lowerer: Lowerer, sizes: Sizes, dynamics: dict[str, Expr]
+) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The change of every state and covariance plane in one substep, and each state's noise."""
     model = lowerer.model
     rules = dynamics | _covariance_rules(lowerer)

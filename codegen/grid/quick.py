@@ -12,12 +12,12 @@ from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.expressions.rewriting import split_exponential
 from yaugen.codegen.grid.falloff import Falloff
 from yaugen.codegen.grid.sensors import kalman_update, lone_axis, residual_of
+from yaugen.codegen.grid.sizes import SKIPPING_PRICE
 from yaugen.codegen.grid.symbols import Lowerer
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor
 
 _WIDEST_FACTOR = 30.0  # the logarithm of a constant that may stand outside an exponential
-_SKIPPING_PRICE = 20  # of a node, from which it pays to pass over those with no mass
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class Term:
 
 @dataclass(frozen=True)
 class QuickSensor:
-    program: Program  # the terms' outputs, `offset`, and new{plane} if it absorbs
+    program: Program  # the terms' outputs and `offset`
     terms: tuple[Term, ...]
-    absorbs: bool
+    absorbs: bool  # the program also gives new{plane}, and `share`: the square of the height
     axis: int | None  # set if the sensor sees one axis of several, and nothing else
     skips: bool  # nodes with no mass
     gaussian: bool
@@ -64,8 +64,9 @@ def _plan(lowerer: Lowerer, index: int, falloff: Falloff) -> QuickSensor:
         # Scaling the residual, not its square, lets a table absorb the factor.
         factor = math.sqrt(falloff.scale / 2)
         scaled = factor * residual
-        precision, absorb = kalman_update(lowerer, scaled, factor)
-        parts = [(call("sqrt", precision), scaled * (scaled * precision))]
+        share, absorb = kalman_update(lowerer, scaled, factor)
+        absorb |= {"share": share} if absorb else {}
+        parts = [(ONE, scaled * (scaled * share))]
     else:
         offset = constant(round(peak_log_likelihood(lowerer.model, sensor), 2))
         parts = _bells(_exponential(sensor.log_likelihood - offset), falloff)
@@ -85,7 +86,7 @@ def _plan(lowerer: Lowerer, index: int, falloff: Falloff) -> QuickSensor:
         tuple(named),
         bool(absorb),
         None if absorb else lone_axis(lowerer.roles, seen),
-        not (lowerer.places or absorb) and program.price() > _SKIPPING_PRICE,
+        not (lowerer.places or absorb) and program.price() > SKIPPING_PRICE,
         isinstance(sensor, GaussianSensor),
         offset.number is not None,
     )

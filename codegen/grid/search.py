@@ -9,8 +9,10 @@ import numpy as np
 from yaugen.codegen.grid import cost, kolmogorov
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.shortcuts import with_shortcuts
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.spacing import widths_of
+from yaugen.codegen.grid.stretch import steps_to_save
 from yaugen.codegen.grid.yardstick import Yardstick
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
@@ -33,6 +35,8 @@ class Candidate:
 
 
 class Search:
+    shortcuts = True  # the integer grid has none
+
     def __init__(
         self, model: Model, number_format: Format, yardstick: Yardstick, progress: Progress
     ) -> None:
@@ -73,6 +77,11 @@ class Search:
 
     def design(self, sizes: Sizes) -> Design:
         return GridDesign(self.model, self.format, sizes)
+
+    def _sped_up(self, sizes: Sizes) -> Sizes:
+        if not self.shortcuts:
+            return sizes
+        return with_shortcuts(sizes, self.model, self.roles.axes, self.yardstick.trials)
 
     def _try(self, sizes: Sizes, give_up: float | None = None) -> Candidate:
         design = self.design(sizes)
@@ -117,11 +126,17 @@ class Search:
             places = tuple(w.places(n, per_std, narrow) for w, n in zip(widths, nodes, strict=True))
             reach = tuple(w.reach(its) for w, its in zip(widths, places, strict=True))
             base = self.yardstick.pilot.base
-            return Sizes(base.axes, nodes, False, base.floor, places, reach)
+            return self._sped_up(Sizes(base.axes, nodes, False, base.floor, places, reach))
 
         def climb(rungs: Sequence[float], narrow: bool) -> Candidate:
             ladder = {sizes.nodes: sizes for sizes in (sized(rung, narrow) for rung in rungs)}
-            return self._climb(list(ladder.values()), 2)
+            found = self._climb(list(ladder.values()), 2)
+            # The rung below failed. Halfway there may still do.
+            fewer = [r for r in rungs if sized(r, narrow).capacity < found.sizes.capacity]
+            if found.passes and fewer:
+                between = self._try(sized((fewer[-1] + rungs[len(fewer)]) / 2, narrow))
+                return between if between.passes else found
+            return found
 
         if self.nodes:
             return self._try(sized(1.0, narrow=False))
@@ -142,9 +157,14 @@ class Search:
         resolutions = [r for r in _RESOLUTIONS if r <= finest]
         if options.resolution:
             resolutions = [options.resolution]
-        patience = self._patience()
-        ladder = [replace(pilot.sized(r, self.nodes), patience=patience) for r in resolutions]
-        found = self._climb(ladder, 1)
+        base = replace(self._sped_up(pilot.base), patience=self._patience())
+        if self.shortcuts:
+            runs = [trial.series for trial in self.yardstick.trials]
+            base = replace(base, stretch_every=steps_to_save(self.model, self.roles.axes, runs))
+        pilot = replace(pilot, base=base)
+        found = self._climb([pilot.sized(r, self.nodes) for r in resolutions], 1)
+        if not found.passes and base.stretch_every > 1:
+            found = self._try(replace(found.sizes, stretch_every=1))
         if found.passes and found.sizes.points > 3:
             fewer = self._try(replace(found.sizes, points=3))
             found = fewer if fewer.passes else found

@@ -23,7 +23,10 @@ LEAST_TOTAL = 1e-18  # of a posterior that can be normalised without subnormals
 LEAST_MASS = 1e-25  # that is divided by, or has its logarithm taken
 LIFT = 1e-18  # added to masses in place of a flush, which would cost a comparison
 LEAST_QUICK_TOTAL, MOST_QUICK_TOTAL = 1e-6, 1e6  # of a posterior that is left unnormalised
+LEAST_LAZY_TOTAL = 1e-3  # with which a step may start
+SKIPPING_PRICE = 20  # of a node, from which it pays to pass over those with no mass
 VALLEY = 16.0  # a dip by this factor parts two peaks
+MOST_SQUARES = 1e8  # the sum of squared residuals that the quick update takes into linear states
 IMPOSSIBLE = -1e30  # the logarithm of no mass
 LINEAR_LIMIT = 1e3  # on a linear state's mean, in spans; its square bounds the covariance
 
@@ -53,7 +56,8 @@ class Sizes:
     order: int = 4  # of the Runge-Kutta flow
     taps: int = 4  # of the transport kernel
     points: int = 3  # for each source of noise that axes share
-    skirt: float = 0.0  # tails with no peak of their own are cut at this fraction; default: the floor
+    skirt: float = 0.0  # takes the floor's place while the box is no longer than `compact`
+    compact: tuple[float, ...] = ()  # on each axis: in spans for a window, else in nodes
     squarings: int = 0  # of the quick update's bell curve; 0 leaves that update out
     stretch_every: int = 1  # steps; see stretch.py
 
@@ -69,7 +73,7 @@ class Sizes:
     @property
     def line_cuts(self) -> tuple[float, float]:
         """The floor and the skirt, as fractions of the mean of a marginal."""
-        return 4 * self.floor, 4 * max(self.floor, self.skirt)
+        return 4 * self.floor, 4 * (self.skirt if self.compact else self.floor)
 
     @property
     def light(self) -> float:

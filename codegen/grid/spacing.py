@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.model.types import GaussianSensor, Model, State
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.trials import Trial
 
@@ -15,6 +15,8 @@ _MESH = np.linspace(0, 1, 257)
 _STEEPEST = 0.2  # change of the width along the axis; quadrature needs smooth spacing
 _NARROW_NOISE = 0.75  # in cells; three weights can still stand for it
 _SAMPLES = 1500
+_SELDOM = 1.25  # how much coarser the nodes may be where few runs go
+_ROAMING = 0.25  # of the length visited, on each side
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def widths_of(model: Model, state: State, trials: Sequence[Trial]) -> Widths:
     seen = cover.sum(axis=1) > 1e-3 * cover.sum(axis=1).max()
     profile = np.sqrt(cover[seen].sum(axis=1) / (cover[seen] @ std**-2))
     profile = _extended(np.interp(_MESH, _MESH[seen], profile), mean.min(), mean.max())
-    if not _seen_alone(model, state):
+    if _seen_alone(model, state):
+        profile = np.minimum(profile, _beyond_the_runs(model, state, mean.min(), mean.max()))
+    else:
         profile = np.full_like(_MESH, np.quantile(std, 0.3))
     profile = (profile + _STEEPEST * np.abs(_MESH[:, None] - _MESH)).min(axis=1)
 
@@ -78,6 +82,25 @@ def _seen_alone(model: Model, state: State) -> bool:
     """Otherwise the width depends on more than this axis, and its pattern in a few runs is luck."""
     seen = (sensor.log_likelihood.symbols - {sensor.name} for sensor in model.sensors)
     return all(symbols == {state.name} for symbols in seen if state.name in symbols)
+
+
+def _beyond_the_runs(model: Model, state: State, low: float, high: float) -> Array:
+    """The std at which a Kalman filter would settle, as far again as other runs may well roam."""
+    margin, step = _ROAMING * (high - low), 1e-4
+    at = state.low + state.span * np.clip(_MESH, max(low - margin, 0), min(high + margin, 1 - step))
+    information = np.zeros_like(at)
+    for sensor in model.sensors:
+        if isinstance(sensor, GaussianSensor) and state.name in sensor.residual.symbols:
+            values = evaluate(sensor.value, {state.name: np.array([at, at + step * state.span])})
+            noise = evaluate(sensor.noise, {state.name: at})
+            information += (np.diff(values, axis=0)[0] / (step * noise)) ** 2
+    if not state.noise.symbols <= {state.name}:
+        return np.full_like(_MESH, np.inf)
+    added = (evaluate(state.noise, {state.name: at}) / state.span) ** 2
+    added = added * (model.dt if model.continuous else 1)
+    with np.errstate(all="ignore"):
+        settled = np.sqrt(np.sqrt(added**2 / 4 + added / information) - added / 2)
+    return np.where(((low > _MESH) | (high < _MESH)) & (settled > 0), _SELDOM * settled, np.inf)
 
 
 def _extended(profile: Array, low: float, high: float) -> Array:

@@ -19,7 +19,11 @@ from yaugen.codegen.trials import measure
 __all__ = ["build", "choose", "obstacle"]
 
 
-class _IntegerSearch(Search):
+class _RealSearch(Search):
+    shortcuts = False
+
+
+class _IntegerSearch(_RealSearch):
     def design(self, sizes: Sizes) -> Design:
         return FixedGridDesign(self.model, sizes)
 
@@ -28,7 +32,7 @@ def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
     """Searches in floating point, which is quicker, and again in integers if they do worse."""
     real.check_given_sizes(model, F64)
     yardstick = build_yardstick(model, progress)
-    search = Search(model, F64, yardstick, progress)
+    search = _RealSearch(model, F64, yardstick, progress)
     found = search.best()
     progress("Confirming the sizes in integers", None)
     sizes, score = found.sizes, measure(FixedGridDesign(model, found.sizes), yardstick.trials)

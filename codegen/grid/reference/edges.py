@@ -49,7 +49,7 @@ def confine(g: Grid, a: int, mirror: bool) -> None:
     if g.phase[a] > 0 and g.count(a) < axis.nodes:
         index = g.first[a] + np.arange(g.count(a))
         outside = (index < 0) | (index >= cells)
-        if total_of(np.where(outside, g.marginal(a), g.real(0))) > limits.EDGE_SPILL:
+        if total_of(np.where(outside, g.marginal(a), g.real(0))) > limits.EDGE_SPILL * g.total:
             phase, g.phase[a] = g.phase[a], g.real(0)
             convolve(g, a, np.array([1 - phase, phase]))
             add_debt(g, a, phase * (1 - phase))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from yaugen.codegen.grid import sizes as limits
+from yaugen.codegen.grid.reference.joint import Moments, joint_moments
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import total_of
@@ -19,50 +20,65 @@ def estimate(g: Grid) -> tuple[int, Array]:
     for state, (value, _) in zip(roles.known, g.known, strict=True):
         mean[model.states.index(state)] = value
 
-    status, deviations, scales = 0, [], []
+    status, deviations, scales, middles, variances = 0, [], [], [], []
     indices = g.design.uncertain_indices
     total, marginals = g.tally()
     g.work["sum"] += g.mass.size
     for a, marginal in enumerate(marginals):
         g.work["moments"] += len(marginal) * (g.rank > 1)
         periodic = g.design.axes[a].state.periodic
-        centre, variance = _on_circle(g, a, marginal, total) if periodic else _on_line(g, a, marginal)
+        centre, variance = (
+            _on_circle(g, a, marginal, total) if periodic else _on_line(g, a, marginal)
+        )
+        middles.append(centre)
+        variances.append(variance)
         status |= _axis_status(g, a, marginal, total, variance)
         mean[indices[a]] = g.position(a, centre)
         std[indices[a]] = g.spacing(a) * g.math.sqrt(variance)
-        deviations.append(g.on_axis(a, _deviation(g, a, centre)))
+        counts_on = a == g.rank - 1 and not periodic
+        deviations.append(g.on_axis(a, (_counted if counts_on else _deviation)(g, a, centre)))
         scales.append(g.spacing(a))
-    for index, state in enumerate(roles.linear):
-        centre, span = total_of((g.mass * g.planes[1 + index]).ravel()) / total, g.real(state.span)
-        mean[indices[g.rank + index]] = value = g.base[index] + span * centre
-        if not state.low <= value <= state.high:
-            status |= Status.EDGE.value
-        deviations.append(g.planes[1 + index] - centre)
-        scales.append(span)
-
-    for i, j in g.design.joint_pairs:
-        term = deviations[i] * deviations[j]
-        if j >= g.rank:
-            term = term + g.planes[roles.covariance_plane(i - g.rank, j - g.rank)]
-        moment = total_of((g.mass * term).ravel()) / total
-        g.work["joint"] += g.mass.size
-        if i == j:
-            std[indices[i]] = scales[i] * g.math.sqrt(moment)
-        else:
-            value = scales[i] * (scales[j] * moment)
-            covariance[indices[i], indices[j]] = covariance[indices[j], indices[i]] = value
+    if g.design.joint_pairs:
+        tallied = _tallied_moments(g, middles, variances, total)
+        centres, moments = ([], tallied) if tallied else joint_moments(g, deviations, total)
+        for index, state in enumerate(roles.linear):
+            scales.append(g.real(state.span))
+            mean[indices[g.rank + index]] = value = g.base[index] + scales[-1] * centres[index]
+            if not state.low <= value <= state.high:
+                status |= Status.EDGE.value
+        for (i, j), moment in moments.items():
+            if i == j:
+                std[indices[i]] = scales[i] * g.math.sqrt(g.math.max(moment, 0))
+            else:
+                value = scales[i] * (scales[j] * moment)
+                covariance[indices[i], indices[j]] = covariance[indices[j], indices[i]] = value
     np.fill_diagonal(covariance, std * std)
     return status, result
 
 
+def _tallied_moments(g: Grid, means: list[Real], variances: list[Real], total: Real) -> Moments:
+    """A fixed grid's covariance, unless its moment is mostly the product of the means."""
+    if not g.design.places:
+        return {}
+    product = means[0] * means[1]
+    if product * product > g.design.sizes.far_pivot**2 * (variances[0] * variances[1]):
+        return {}
+    cross = total_of(total_of(g.mass * g.places(1)) * g.places(0))
+    return {(1, 0): cross / total - product}
+
+
+def _counted(g: Grid, a: int, pivot: Real) -> Array:
+    """Each node's distance from a place. A window counts on from its first."""
+    if g.design.places:
+        return _deviation(g, a, pivot)
+    steps = np.ones(g.count(a), g.real)
+    steps[0] = -pivot
+    return np.add.accumulate(steps)
+
+
 def _moments(g: Grid, a: int, marginal: Array, pivot: Real) -> tuple[Real, Real]:
     """The mean distance from a place, and the mean square."""
-    if g.design.places:
-        distance = g.places(a) - pivot
-    else:
-        distance = np.ones_like(marginal)
-        distance[0] = -pivot
-        distance = np.add.accumulate(distance)
+    distance = _counted(g, a, pivot)
     moment = marginal * distance
     total, first, second = total_of(np.array([marginal, moment, moment * distance]))
     return first / total, second / total

@@ -15,16 +15,25 @@ def find_body(g: Grid, marginal: Array, total: Real) -> tuple[int, int]:
     floor, skirt = (cut * mean for cut in g.design.sizes.line_cuts)
     body = np.flatnonzero(marginal >= skirt)
     low, high = int(body[0]), int(body[-1])
-    return _spare_a_peak(marginal[:low], floor), last - _spare_a_peak(marginal[:high:-1], floor)
+    if g.design.sizes.compact and (max(low, last - high) > 2 or not _is_compact(g)):
+        return _spared(g, marginal[:low], floor), last - _spared(g, marginal[:high:-1], floor)
+    return low, high
 
 
-def _spare_a_peak(tail: Array, floor: Real) -> int:
+def _spared(g: Grid, tail: Array, floor: Real) -> int:
     """How many nodes of a tail may go. One with a peak of its own is kept to the floor."""
-    if len(tail) > 2:
-        top = np.maximum.accumulate(tail)
-        if ((top >= floor) & (limits.VALLEY * tail < top)).any():
-            return int(np.count_nonzero(top < floor))
+    top = np.maximum.accumulate(tail)
+    if not _is_compact(g) or ((top >= floor) & (limits.VALLEY * tail < top)).any():
+        return int(np.count_nonzero(top < floor))
     return len(tail)
+
+
+def _is_compact(g: Grid) -> bool:
+    sizes = g.design.sizes
+    return bool(sizes.compact) and all(
+        g.count(a) <= (limit * g.real(g.cells[a]) if sizes.window else limit)
+        for a, limit in enumerate(sizes.compact)
+    )
 
 
 def reframe(g: Grid) -> None:
@@ -40,4 +49,7 @@ def reframe(g: Grid) -> None:
             lowest, highest = find_body(g, marginal, total)
             start = max(lowest - 1, 0)
             box.append((start, min(highest + 2, count) - start))
-    trim(g, box, total)
+    unchanged = g.settled and [count for _, count in box] == list(g.mass.shape)
+    if not (g.design.crops_lazily and unchanged and limits.LEAST_LAZY_TOTAL < total < 2):
+        trim(g, box, total)
+    g.settled = False

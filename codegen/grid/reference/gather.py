@@ -16,7 +16,9 @@ def gather(g: Grid) -> None:
     for a, reach in enumerate(g.design.reaches):
         lowest, highest = find_body(g, marginals[a], total)
         first = g.first[a]
-        new.append(slice(max(first + lowest - reach, 0), min(first + highest + reach, g.cells[a]) + 1))
+        new.append(
+            slice(max(first + lowest - reach, 0), min(first + highest + reach, g.cells[a]) + 1)
+        )
 
     bands = g.design.gathers
     if g.rank == 1:

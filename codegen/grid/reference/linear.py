@@ -54,7 +54,7 @@ def advance_linear(g: Grid, substep: int) -> None:
     for index in range(len(roles.linear)):
         _rebase(g, index)
     g.work["linear"] += g.mass.size
-    outputs, filled = g.run(motion.linear, substep), g.mass > 0
+    outputs, filled = g.run(motion.linear, substep), (g.mass > 0) | (not motion.skips_linear)
     new = np.array([np.broadcast_to(value, filled.shape) for value in outputs.values()])[:, filled]
     g.planes[1:, filled] = new
     if not total_of(total_of(np.abs(new), 0)) < limits.LINEAR_LIMIT:
@@ -69,7 +69,7 @@ def _rebase(g: Grid, index: int) -> None:
     if means.flat[middle] * means.flat[middle] < limits.REBASE * variance:
         return
     span = g.real(state.span)
-    moved = g.base[index] + span * total_of((g.mass * means).ravel())
+    moved = g.base[index] + span * (total_of((g.mass * means).ravel()) / g.total)
     base = clamp(moved, g.real(state.low), g.real(state.high))
     means -= (base - g.base[index]) / span
     g.base[index] = base

@@ -4,15 +4,15 @@ from yaugen.codegen.bookkeeping import accumulate
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.reference.blur import blur
 from yaugen.codegen.grid.reference.edges import carry, confine
+from yaugen.codegen.grid.reference.framing import reframe
+from yaugen.codegen.grid.reference.gather import gather
 from yaugen.codegen.grid.reference.linear import advance_linear, unmix
+from yaugen.codegen.grid.reference.propagator import send
 from yaugen.codegen.grid.reference.scatter import scatter
 from yaugen.codegen.grid.reference.shear import shear
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import settle
 from yaugen.codegen.grid.reference.zoom import adapt, show_detail
-from yaugen.codegen.grid.reference.framing import reframe
-from yaugen.codegen.grid.reference.gather import gather
-from yaugen.codegen.grid.reference.propagator import send
 from yaugen.codegen.numerics.formats import Real
 from yaugen.codegen.numerics.loops import clamp
 

@@ -7,6 +7,7 @@ from yaugen.codegen.grid.quick import QuickSensor
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.weighing import reading_symbols
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.numerics.loops import total_of
 
 
 def take_quickly(g: Grid, readings: Array, chosen: int, used: int) -> bool:
@@ -71,15 +72,21 @@ def _multiply_by_lines(g: Grid, lines: dict[int, Real]) -> None:
 
 
 def _multiply(g: Grid, plan: QuickSensor, outputs: dict[str, Real]) -> None:
-    product, zero = _times(g, g.mass, plan, outputs), g.real(0)
     if plan.absorbs:
+        square = np.broadcast_to(outputs["square0"], g.mass.shape)
+        height = g.math.sqrt(outputs["share"] + limits.LIFT)
+        product = g.mass * height / g.design.falloff(square) + limits.LIFT
+        if not total_of(square.ravel()) < limits.MOST_SQUARES:
+            product.flat[0] = (
+                limits.IMPOSSIBLE
+            )  # fails, or a node with no mass would keep a wild mean
         new = (outputs[f"new{plane}"] for plane in range(1, len(g.planes)))
-        g.planes = np.where(product < limits.LIFT, zero, np.broadcast_arrays(product, *new))
+        g.planes = np.array(np.broadcast_arrays(product, *new))
         return
     filled = g.mass > 0
-    g.planes[0] = product + limits.LIFT
+    g.planes[0] = _times(g, g.mass, plan, outputs) + limits.LIFT
     if plan.skips:
-        g.planes = np.where(filled, g.planes, zero)
+        g.planes = np.where(filled, g.planes, g.real(0))
 
 
 def _follows(g: Grid, before: Array, marginal: Array) -> bool:

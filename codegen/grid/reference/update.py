@@ -9,7 +9,12 @@ from yaugen.codegen.grid.reference.quick import take_quickly
 from yaugen.codegen.grid.reference.start import start_anywhere
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.trimming import crop, support, trim
-from yaugen.codegen.grid.reference.weighing import Weighing, reading_symbols, weigh, weigh_in_one_pass
+from yaugen.codegen.grid.reference.weighing import (
+    Weighing,
+    reading_symbols,
+    weigh,
+    weigh_in_one_pass,
+)
 from yaugen.codegen.grid.reference.zoom import can_refine, refine, show_detail
 from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.status import Status

@@ -90,8 +90,9 @@ def coarsen(g: Grid, a: int, forced: bool) -> bool:
     zero = g.real(0)
     odd, even = (total_of(np.where(side, marginal, zero)) for side in (is_odd, ~is_odd))
     moment = total_of(np.where(is_odd, -marginal, marginal) * g.ramp(count))
-    resolved = abs(even - odd) < limits.ALIASED_MASS and (
-        abs(moment - (even - odd) * total_of(marginal * g.ramp(count))) < limits.ALIASED_MOMENT
+    centre = total_of(marginal * g.ramp(count)) / g.total
+    resolved = abs(even - odd) < limits.ALIASED_MASS * g.total and (
+        abs(moment - (even - odd) * centre) < limits.ALIASED_MOMENT * g.total
     )
     if not (resolved or forced):
         return False
@@ -115,7 +116,7 @@ def coarsen(g: Grid, a: int, forced: bool) -> bool:
     g.phase[a] *= 0.5
     g.pending[a] *= 0.25
     if not resolved:
-        add_debt(g, a, 0.25 * odd)
+        add_debt(g, a, 0.25 * (odd / g.total))
     return True
 
 

@@ -1,0 +1,57 @@
+"""Which of the savings of floating point a model can take at the accuracy asked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from yaugen.codegen.expressions.evaluation import evaluate
+from yaugen.codegen.grid.detail import visited
+from yaugen.codegen.grid.falloff import squarings_for
+from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.trials import Trial
+
+_HIGHEST_SKIRT = 2e-3
+_QUICK_REFILL = 0.1  # a step's noise over the usual std, from which cut tails soon grow back
+_COMPACT = 64  # usual stds; in a longer box, what is cut may be the true one of many candidates
+
+
+def with_shortcuts(
+    sizes: Sizes, model: Model, axes: Sequence[State], trials: Sequence[Trial]
+) -> Sizes:
+    accuracy = model.options.accuracy
+    sizes = replace(sizes, squarings=squarings_for(accuracy))
+    best = np.concatenate([trial.best for trial in trials])
+    indices = [model.states.index(state) for state in axes]
+    usual = np.median(best["std"][:, indices], axis=0) + np.finfo(float).tiny
+    slowness = min(_refill(model, axes, usual.tolist(), trials) / _QUICK_REFILL, 1) ** 2
+    skirt = float(f"{min(0.4 * accuracy**2, _HIGHEST_SKIRT) * slowness:.0e}")
+    if not skirt > sizes.floor:
+        return sizes
+    compact = []
+    for a, (state, index) in enumerate(zip(axes, indices, strict=True)):
+        spans = _COMPACT * usual[a] / state.span
+        if sizes.window:
+            compact.append(float(f"{spans:.2g}"))
+        else:
+            places = np.array(sizes.places[a]) / sizes.places[a][-1]
+            at = (best["mean"][:, index] - state.low) / state.span
+            compact.append(round(spans / np.median(np.interp(at, places, np.gradient(places)))))
+    return replace(sizes, skirt=skirt, compact=tuple(compact))
+
+
+def _refill(
+    model: Model, axes: Sequence[State], usual: list[float], trials: Sequence[Trial]
+) -> float:
+    """Noise over std on the slowest axis. One that another axis drives is as quick as that."""
+    points = visited(model, [trial.series for trial in trials])
+    length = model.dt**0.5 if model.continuous else 1
+    ratios = {
+        state.name: length * float(np.nanmedian(np.abs(evaluate(state.noise, points)))) / std
+        for state, std in zip(axes, usual, strict=True)
+    }
+    return min(
+        max(ratios[name] for name in ratios.keys() & {state.name, *state.dynamics.symbols})
+        for state in axes
+    )
