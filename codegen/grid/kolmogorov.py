@@ -34,7 +34,7 @@ class Band:
 
     def received(self) -> Array:
         """Of a regular band: [row, k, i] is what node i gets of node i + k - reach."""
-        rows, count, taps = self.weights.shape
+        count, taps = self.weights.shape[1:]
         padded = np.pad(self.weights, ((0, 0), (taps // 2, taps // 2), (0, 0)))
         return np.stack([padded[:, k : k + count, taps - 1 - k] for k in range(taps)], axis=1)
 

@@ -10,7 +10,7 @@ from yaugen.codegen.grid.reference.estimate import estimate
 from yaugen.codegen.grid.reference.predict import predict
 from yaugen.codegen.grid.reference.storage import Grid
 from yaugen.codegen.grid.reference.update import update
-from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.numerics.formats import Array, Real
 from yaugen.codegen.numerics.loops import like_c
 
 
@@ -56,8 +56,8 @@ class GridFilter(Reference):
 
     def state(self) -> dict[str, Array]:
         g = self.grid
-        reals = {"phase": g.phase, "pending": g.pending, "known": g.known, "base": g.base}
-        reals |= {"total": g.total}
+        reals: dict[str, Real] = {"phase": g.phase, "pending": g.pending, "known": g.known}
+        reals |= {"base": g.base, "total": g.total}
         whole = {"cells": g.cells, "first": g.first, "count": g.mass.shape, "doubt": g.doubt}
         whole |= {"settled": g.settled, "wait": g.wait, "unstretched": g.unstretched}
         every = g.books.state()
