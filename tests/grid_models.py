@@ -103,6 +103,34 @@ value = "speed"
 noise = 1
 """
 
+# Sensors on one axis, two of them on the same, and one on both.
+PAIR = """
+name = "pair"
+dt = 0.1
+[states.a]
+drift = "-0.5*a + 0.4*b"
+noise = 0.4
+range = [-4, 4]
+prior = { mean = 0.5, std = 0.5 }
+[states.b]
+drift = "-0.3*b"
+noise = 0.4
+range = [-4, 4]
+prior = { mean = 0, std = 0.5 }
+[sensors.first]
+value = "a"
+noise = 1
+[sensors.again]
+value = "2*a"
+noise = 3
+[sensors.second]
+value = "b"
+noise = 2
+[sensors.both]
+value = "a + b"
+noise = 1
+"""
+
 TANK = """
 name = "tank"
 dt = 1

@@ -19,6 +19,7 @@ BUILDS = {
     "gcc": ["gcc", "-O2"],
     "gcc-sanitized": ["gcc", "-O0", "-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"],
     "clang-native": ["clang", "-O3", "-march=native"],
+    "portable": ["gcc", "-O2", "-U__SSE2_MATH__", "-U__ARM_FP"],
 }
 # Names that C libraries and vendors' headers define as macros.
 COMMON_MACROS = ["F", "PI", "I", "B0", "min", "max", "abs", "round", "sq", "bit", "word", "sign"]
@@ -112,6 +113,16 @@ def test_c_gives_the_bits_of_numpy(format, build, tmp_path):
         assert_same_bits(function, arguments, library(function, *arguments), expected)
 
 
+def test_the_portable_root_is_correctly_rounded_for_every_f32_fraction(tmp_path):
+    format = FORMATS["f32"]
+    every = np.arange(*np.float32([1, 4]).view(np.uint32), dtype=np.uint32).view(np.float32)
+    library = Library(format, BUILDS["portable"], tmp_path)
+    # A double has digits enough that rounding its root again changes nothing.
+    assert_same_bits(
+        "sqrt", [every], library("sqrt", every), np.sqrt(every, dtype="f8").astype("f4")
+    )
+
+
 @each_format
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="sets an x86 control register")
 def test_flush_to_zero_changes_nothing(format, tmp_path):
@@ -193,5 +204,5 @@ def test_text_is_prefixed_and_ignores_the_order_of_the_request(format):
     code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
     called = set(re.findall(r"(\w+)\(", code))
     assert called >= {f"demo_{function}" for function in ARITY}
-    assert all(name.startswith("demo_") for name in called)
+    assert all(name.startswith("demo_") for name in called - {"defined"} if name[:2] != "__")
     assert render_functions("demo", format, []) == ""

@@ -11,6 +11,7 @@ from grid_models import (
     FOUR_AXES,
     JOINT_PRIOR,
     LAYERED,
+    PAIR,
     PHASE,
     TANK,
     example,
@@ -34,6 +35,36 @@ FIXED = {"window": False}
 DETAIL = {"detail_cells": ((0, 64, 256, 16) * 4,), "patience": 3}
 NO_SENSORS = one_state('next = "0.5*x + 1"', 0.3, -4, 6, gaussian(0, 0.5))
 
+FAR_MOVES = PAIR.replace('drift = "-0.5*a + 0.4*b"', 'next = "-0.8*a + 0.1*b"').replace(
+    'drift = "-0.3*b"', 'next = "0.5*b"'
+)
+SWINGING = """
+name = "swinging"
+dt = 0.05
+[states.x]
+drift = "v"
+noise = 0
+range = ["-pi", "pi"]
+periodic = true
+prior = { mean = 1, std = 0.3 }
+[states.v]
+drift = "-4*sin(x)"
+noise = 1
+range = [-9, 9]
+prior = { mean = 0, std = 1 }
+[states.bias]
+drift = "-0.1*bias"
+noise = 0.1
+range = [-5, 5]
+prior = { mean = 0, std = 0.3 }
+[sensors.y]
+value = "sin(x) + bias"
+noise = 0.5
+[sensors.gyro]
+value = "v"
+noise = 2
+"""
+
 # Between them, these reach every branch of the templates.
 KINDS = {
     "fixed": (example("cubic_sensor"), 60, FIXED | {"reach": (1,)}),
@@ -53,7 +84,21 @@ KINDS = {
     "periodic": (PHASE, 30, {}),
     "joint prior": (JOINT_PRIOR, 100, {}),
     "four axes": (FOUR_AXES, 12, {"axes": ("x", "y", "vx", "vy"), "floor": 1e-4}),
+    "fixed far moves": (FAR_MOVES, 20, FIXED | {"axes": ("a", "b")}),
+    "fixed four sensors": (PAIR, 30, FIXED | {"axes": ("a", "b")}),
+    "stretch": (example("pendulum"), 25, {"order": 2, "taps": 6, "stretch_every": 3}),
+    "stretch with planes": (LAYERED, 40, {"stretch_every": 3}),
+    "shears with planes": (SWINGING, 20, {"order": 2, "axes": ("x", "v")}),
 }
+# The same with the shortcuts that sizing adds.
+for kind, (text, nodes, sizes) in list(KINDS.items()):
+    rank = len(grid(text, nodes, **sizes).axes)
+    compact = (0.5 if sizes.get("window", True) else 15,) * rank
+    KINDS[f"quick {kind}"] = (
+        text,
+        nodes,
+        sizes | {"squarings": 4, "skirt": 1e-3, "compact": compact},
+    )
 
 
 def design_of(kind, number_format=F32):
@@ -81,7 +126,7 @@ def test_every_kind_is_clean_c_with_the_same_bits(kind, number_format):
     assert_same_bits(design, {"host": engine})
 
 
-@pytest.mark.parametrize("kind", ["fixed", "linear", "leapfrog"])
+@pytest.mark.parametrize("kind", ["quick fixed", "quick fixed 2d", "quick linear", "quick stretch"])
 def test_compilers_and_levels(kind):
     design = design_of(kind)
     engines = {
@@ -95,7 +140,8 @@ def test_compilers_and_levels(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "number_format"), [("fixed", F32), ("fixed", F64), ("linear", F32), ("leapfrog", F32)]
+    ("kind", "number_format"),
+    [("quick fixed", F32), ("quick fixed", F64), ("quick linear", F32), ("quick leapfrog", F32)],
 )
 def test_emulated_chips(kind, number_format):
     design = design_of(kind, number_format)
@@ -114,7 +160,7 @@ def edited(design, pattern, replacement):
     return sources
 
 
-@pytest.mark.parametrize(("entry", "on_the_path"), [(33 * 3 + 1, True), (1, False)])
+@pytest.mark.parametrize(("entry", "on_the_path"), [(60 + 33, True), (1, False)])
 def test_a_changed_table_entry_is_caught(entry, on_the_path):
     design = design_of("fixed")
     sources = edited(
@@ -147,7 +193,7 @@ def test_fast_math_is_refused():
         CompiledFilter(design, sources_of(design), flags=["-O2", "-ffast-math"])
 
 
-@pytest.mark.parametrize("kind", ["fixed 2d", "layered", "periodic"])
+@pytest.mark.parametrize("kind", ["quick fixed", "quick fixed 2d", "layered", "quick periodic"])
 def test_the_c_is_self_contained_and_also_cpp(kind, tmp_path):
     design = design_of(kind)
     name = design.model.name

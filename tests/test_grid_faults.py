@@ -3,13 +3,26 @@
 import numpy as np
 import oracles
 import pytest
-from grid_models import LAYERED, WALK, example, gaussian, grid, one_state, reads, sources_of, step
+from grid_models import (
+    LAYERED,
+    PAIR,
+    WALK,
+    example,
+    gaussian,
+    grid,
+    one_state,
+    reads,
+    sources_of,
+    step,
+)
 from soak_driver import soak
 
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.status import Status
 
-both_grids = pytest.mark.parametrize("sizes", [{"nodes": 40}, {"nodes": 400, "window": False}])
+QUICK = {"squarings": 4}
+GRIDS = [{"nodes": 40}, {"nodes": 400, "window": False}]
+both_grids = pytest.mark.parametrize("sizes", GRIDS + [sizes | QUICK for sizes in GRIDS])
 
 
 def tracking(text, sizes):
@@ -35,13 +48,22 @@ def test_one_bad_reading_is_the_same_as_none(sizes, reading, expected):
     assert result == step(tracking(WALK, sizes), [None])[1]
 
 
+@pytest.mark.parametrize("reading", [np.nan, 1e4])
+def test_a_bad_reading_leaves_the_others_as_if_it_were_missing(reading):
+    design = grid(PAIR, 30, axes=("a", "b"), window=False, **QUICK)
+    status, result = step(design.reference(), [0.4, reading])
+    assert status in (Status.BAD_READING, Status.REJECTED)
+    assert result == step(design.reference(), [0.4, None])[1]
+
+
+@pytest.mark.parametrize("squarings", [0, 4])
 @pytest.mark.parametrize("noise", [0.5, 0.002])
-def test_the_gate_is_in_standard_deviations_of_the_innovation(noise):
+def test_the_gate_is_in_standard_deviations_of_the_innovation(noise, squarings):
     text = one_state('next = "x"', 0.1, -50, 50, gaussian(0, 1), reads("x", noise) + "\ngate = 3")
     means, variances, _ = oracles.kalman(1, 0.01, 1, noise**2, [0], 1, np.full((30, 1), 0.2))
     std = np.sqrt(variances[-1, 0, 0] + 0.01 + noise**2)
     for distance, expected in ((2.7, Status.OK), (-2.7, Status.OK), (3.8, Status.REJECTED)):
-        engine = tracking(text, {"nodes": 60, "resolution": 1.5})
+        engine = tracking(text, {"nodes": 60, "resolution": 1.5, "squarings": squarings})
         assert step(engine, [means[-1, 0] + distance * std])[0] == expected
 
 
@@ -125,12 +147,13 @@ def test_the_log_likelihood_does_not_stall():
     ("name", "sizes"),
     [
         ("cubic_sensor", {"nodes": 60, "window": False}),
+        ("cubic_sensor_2d", {"nodes": 16, "window": False}),
         ("battery", {"nodes": 40}),
-        ("pendulum", {"nodes": 21, "order": 2}),
+        ("pendulum", {"nodes": 21, "order": 2, "taps": 6, "stretch_every": 4}),
     ],
 )
 def test_a_short_soak_under_the_sanitizers(name, sizes):
-    design = grid(example(name), **sizes)
+    design = grid(example(name), **sizes, **QUICK)
     (series,) = simulate(design.model, 300, seed=3)
     report = soak(design, sources_of(design), series, 6000, fault_every=20)
     assert all(report.status_counts[status] for status in ("BAD_READING", "REJECTED", "LOST"))

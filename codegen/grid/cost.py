@@ -4,26 +4,26 @@ from collections.abc import Mapping
 
 from yaugen.codegen.grid.design import GridDesign
 
-_A_STEP = {False: 350, True: 900}  # by whether there is a window
+_A_STEP = {False: 230, True: 650}  # by whether there is a window
 _A_NODE = {
-    "gathered": 4,
+    "gathered": 6,
     "highest": 6,
-    "joint": 8,
-    "lines": 8,
+    "joint": 9,
+    "lines": 12,
     "coarsen": 14,
-    "crop": 9,
-    "line": 150,
-    "linear": 30,
-    "moments": 14,
+    "crop": 8,
+    "line": 130,
+    "linear": 10,
+    "moments": 12,
     "move": 70,
     "overlap": 8,
     "plane": 6,
     "product": 14,
     "refine": 190,
-    "settle": 12,
+    "settle": 10,
     "shear": 19,
-    "spread": 10,
-    "sum": 4,
+    "spread": 8,
+    "sum": 11,
     "tap": 6,
     "weight": 20,
     "zooms": 100,
@@ -40,13 +40,15 @@ def instructions(design: GridDesign, work: Mapping[str, int], steps: int) -> flo
         prices[f"fit{index}"] = (0 if plan.one_pass else 15) + plan.likelihood.price()
     for index, quick in enumerate(design.quick):
         prices[f"glance{index}"] = 6 + 9 * len(quick.terms) + quick.program.price()
+    if design.fuses:
+        prices |= {"gathered": 4, "sum": 6}
     fixed = steps * _A_STEP[design.sizes.window] * len(design.axes)
     return fixed + sum(prices[kind] * count for kind, count in work.items())
 
 
 def least_for_a_window(rank: int) -> float:
-    """A window holds at least 14 nodes on each axis, and spends over 100 instructions on each."""
-    return _A_STEP[True] * rank + 100 * 14.0**rank
+    """A window holds at least 12 nodes on each axis, and spends over 60 instructions on each."""
+    return _A_STEP[True] * rank + 60 * 12.0**rank
 
 
 def reference_seconds(

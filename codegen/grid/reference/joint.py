@@ -33,7 +33,7 @@ def _about(
     means = {i: _sum(g, rows[i]) / total for i in range(g.rank, len(d))}
     moments = {}
     for i, j in g.design.joint_pairs:
-        g.work["joint"] += g.mass.size
+        g.work["joint"] += g.mass.size * (i >= last)
         if j >= last:
             terms = firsts[i] * d[j]
             if j >= g.rank:
