@@ -59,7 +59,11 @@ static inline battery_real battery_real_of(uint32_t bits)
 
 static inline battery_real battery_abs(battery_real x)
 {
+#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+    return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
+#else
     return battery_real_of(battery_bits_of(x) & 0x7fffffffu);
+#endif
 }
 
 /* erf(x) for |x| < 1. */
@@ -176,17 +180,23 @@ static inline battery_real battery_log_parts(battery_real x,
     return s * (*f - z * p);
 }
 
+/* For a positive normal number. */
+static inline battery_real battery_log_of_normal(battery_real x)
+{
+    battery_real exponent, f;
+    const battery_real correction = battery_log_parts(x, &exponent, &f);
+    return f - correction + exponent * 0.6931472f;
+}
+
 static battery_real battery_log(battery_real x)
 {
-    battery_real exponent, f, correction;
     if (!battery_is_positive_normal(x)) {
         if (battery_abs(x) < 1.1754944e-38f) {
             return -battery_real_of(0x7f800000u); /* minus infinity */
         }
         return x < 0.0f ? battery_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    correction = battery_log_parts(x, &exponent, &f);
-    return f - correction + exponent * 0.6931472f;
+    return battery_log_of_normal(x);
 }
 
 static inline battery_real battery_max(battery_real a, battery_real b)
@@ -199,19 +209,49 @@ static inline battery_real battery_min(battery_real a, battery_real b)
     return a < b ? a : b;
 }
 
-/* Newton's iteration, from a guess that halves the exponent. */
-static battery_real battery_sqrt(battery_real x)
+/* For a positive normal number. It is correctly rounded, so the chip's own instruction gives the
+ * same bits as the portable code. */
+static inline battery_real battery_sqrt_of_normal(battery_real x)
 {
-    battery_real root;
+#if defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %s0, %s0" : "+w"(x));
+#elif defined(__GNUC__) && defined(__ARM_FP) && (__ARM_FP & 4)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+#elif defined(__GNUC__) && defined(__riscv_flen) && defined(__riscv_fsqrt) && __riscv_flen >= 32
+    __asm__("fsqrt.s %0, %0" : "+f"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && defined(__AVX__)
+    __asm__("vsqrtss %0, %0, %0" : "+x"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__)
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#else
+    if (!battery_is_positive_normal(x)) {
+        return battery_real_of(0x7fc00000u); /* NaN */
+    }
+    /* Newton's iteration from a guess that halves the exponent ends within one last place. */
+    const uint32_t square = battery_bits_of(x), one = 0x00800000u;
+    battery_real root = battery_real_of((square >> 1) + 0x1fbb50b1u);
+    for (int turn = 0; turn < 3; turn++) {
+        root = (root + x / root) * 0.5f;
+    }
+    /* From one place below, go up while x is above the square of the halfway point. */
+    uint32_t bits = battery_bits_of(root) - 1u;
+    for (int turn = 0; turn < 2; turn++) {
+        const uint32_t digits = (bits & (one - 1u)) + one;
+        const uint32_t shift = (square >> 23) + 150u - 2u * (bits >> 23);
+        bits += (digits * (digits + 1u) - (((square & (one - 1u)) + one) << shift)) >> 31;
+    }
+    x = battery_real_of(bits);
+#endif
+    return x;
+}
+
+static inline battery_real battery_sqrt(battery_real x)
+{
     if (!battery_is_positive_normal(x)) {
         x = battery_flush(x);
         return x < 0.0f ? battery_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    root = battery_real_of((battery_bits_of(x) >> 1) + 0x1fbb50b1u);
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    return root;
+    return battery_sqrt_of_normal(x);
 }
 
 /* A quick e^v for v <= 0, as 2^n 2^r with n whole and |r| <= 1/2. It is exactly 1 at 0, and
@@ -344,6 +384,15 @@ static void battery_forget_doubt(battery_filter *f)
 #define BATTERY_IMPOSSIBLE (-1.0e+30f) /* the logarithm of no mass */
 #define BATTERY_LEAST_MASS 1.0e-25f /* that is divided by */
 
+/* The usual step is built as one piece, and what it seldom needs is kept out of it. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define BATTERY_INLINE inline __attribute__((always_inline))
+#define BATTERY_APART __attribute__((noinline))
+#else
+#define BATTERY_INLINE inline
+#define BATTERY_APART
+#endif
+
 typedef struct {
     battery_real low, span;
     int32_t periodic;
@@ -429,11 +478,58 @@ static battery_real battery_position(const battery_filter *f, int a, battery_rea
     return value;
 }
 
-/* The mass at each node of one axis. */
-static const battery_real *battery_mass_along(battery_filter *f, int a)
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+
+static BATTERY_INLINE void battery_count_in(battery_real sums[3], battery_real mass, battery_real distance)
+{
+    const battery_real moment = mass * distance;
+    sums[0] += mass;
+    sums[1] += moment;
+    sums[2] += moment * distance;
+}
+
+/* The mass on a line of nodes, and its first two moments about a place. */
+static BATTERY_INLINE void battery_moments(const battery_filter *f, int a, const battery_real *marginal,
+    battery_real pivot, battery_real *result)
+{
+    battery_real sums[3] = {0}, distance = -pivot;
+    for (int32_t j = 0; j < f->count[a]; j++) {
+        battery_count_in(sums, marginal[j], distance);
+        distance += 1.0f;
+    }
+    result[0] = sums[0];
+    result[1] = sums[1];
+    result[2] = sums[2];
+}
+
+static BATTERY_INLINE void battery_tally(battery_filter *f)
+{
+    battery_moments(f, 0, battery_mass(f), (battery_real)(f->count[0] >> 1), f->sums);
+}
+
+static const battery_real *battery_marginal_of(battery_filter *f, int a)
 {
     (void)a;
     return battery_mass(f);
+}
+
+static BATTERY_APART void battery_tally_again(battery_filter *f)
+{
+    battery_tally(f);
+}
+
+static BATTERY_INLINE void battery_recall_tally(battery_filter *f)
+{
+    if (!f->tallied) {
+        battery_tally_again(f);
+        f->tallied = 1;
+    }
+}
+
+/* The mass at each node of one axis, whatever passes have run. */
+static const battery_real *battery_mass_along(battery_filter *f, int a)
+{
+    return battery_marginal_of(f, a);
 }
 
 /* Linear states (offset). After the mass come planes with their mean and covariance at
@@ -498,7 +594,7 @@ static battery_real battery_linear_mean(battery_filter *f, int32_t k)
     for (int32_t n = 0; n < size; n++) {
         sum += mass[n] * means[n];
     }
-    return sum;
+    return sum / f->total;
 }
 
 /* The base takes over the common mean, so that small changes are not rounded away. */
@@ -531,9 +627,6 @@ static void battery_advance_linear(battery_filter *f, int part)
     const battery_real v0 = 0.08417509f * base_offset + 0.001936027f;
     int32_t n = 0;
     for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
-        if (!(mass[n] > 0.0f)) {
-            continue;
-        }
         const battery_real plane1 = mass[1 * size + n];
         const battery_real plane2 = mass[2 * size + n];
         const battery_real new1 = 0.99f * (plane1 - v0);
@@ -612,6 +705,7 @@ static void battery_crop(battery_filter *f, const battery_box *box, battery_real
     f->first[0] += box->start[0];
     f->count[0] = box->count[0];
     battery_swap(f);
+    f->total = 1.0f;
 }
 
 /* Crops and normalises. Flushing the least masses keeps subnormal numbers out. */
@@ -636,6 +730,78 @@ static BATTERY_RARE void battery_settle(battery_filter *f)
     }
     battery_support(f, mass, total, &box);
     battery_trim(f, &box, total);
+}
+
+/* Each step starts by finding the nodes that carry mass, from the marginals. */
+
+/* Tails are cut at about 0.0001 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+static BATTERY_INLINE int battery_is_compact(const battery_filter *f)
+{
+    return (battery_real)f->count[0] <= 0.39f * (battery_real)f->cells[0];
+}
+
+/* How many of the `count` nodes of a tail may go. */
+static BATTERY_APART int32_t battery_spared(const battery_filter *f, const battery_real *end, int32_t inward,
+    int32_t count, battery_real mean)
+{
+    const battery_real least = 4.0e-06f * mean;
+    battery_real top = 0.0f;
+    int32_t below = 0;
+    int kept = !battery_is_compact(f);
+    for (int32_t j = 0; j < count; j++) {
+        const battery_real here = end[j * inward];
+        top = battery_max(here, top);
+        if (top < least) {
+            below++;
+        } else if (16.0f * here < top) {
+            kept = 1;
+        }
+    }
+    return kept ? below : count;
+}
+
+/* The first and the last node of an axis that are not in a tail. */
+static BATTERY_INLINE void battery_find_body(battery_filter *f, int a, int32_t *lowest, int32_t *highest)
+{
+    const battery_real *marginal = battery_marginal_of(f, a), mean = f->sums[0] / (battery_real)f->count[a];
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    const uint32_t cut = battery_bits_of(0.0004f * mean);
+    const int32_t last = f->count[a] - 1;
+    int32_t low = 0, high = last;
+    while (battery_bits_of(marginal[low]) < cut && low < last) {
+        low++;
+    }
+    while (battery_bits_of(marginal[high]) < cut && high > low) {
+        high--;
+    }
+    if (low > 2 || last - high > 2 || !battery_is_compact(f)) {
+        low = battery_spared(f, marginal, 1, low, mean);
+        high = last - battery_spared(f, marginal + last, -1, last - high, mean);
+    }
+    *lowest = low;
+    *highest = high;
+}
+
+/* Crops to those nodes and one more each way, so that slow spread can build up. Normalises. */
+static void battery_reframe(battery_filter *f)
+{
+    battery_box box;
+    battery_recall_tally(f);
+    f->tallied = 0;
+    for (int a = 0; a < BATTERY_AXES; a++) {
+        const int32_t count = f->count[a];
+        int32_t lowest = 0, highest;
+        battery_find_body(f, a, &lowest, &highest);
+        box.start[a] = lowest > 0 ? lowest - 1 : 0;
+        box.count[a] = (highest + 1 < count ? highest + 2 : count) - box.start[a];
+    }
+    /* An update has kept the masses clear of underflow, and the passes need no total of 1. */
+    const int unchanged = box.count[0] == f->count[0] && f->settled;
+    if (!(unchanged && f->sums[0] > 0.001f && f->sums[0] < 2.0f)) {
+        battery_trim(f, &box, f->sums[0]);
+    }
+    f->settled = 0;
 }
 
 /* Between nodes the density is cubic in its logarithm: positive, and exact for a Gaussian. */
@@ -800,7 +966,7 @@ static BATTERY_RARE void battery_align(battery_filter *f, int a)
             outside += marginal[j];
         }
     }
-    if (outside > 0.001f) {
+    if (outside > 0.001f * f->total) {
         const battery_real taps[2] = {1.0f - f->phase[a], f->phase[a]};
         f->phase[a] = 0.0f;
         battery_convolve(f, a, taps, 2);
@@ -908,6 +1074,7 @@ static battery_real battery_refine(battery_filter *f, int a)
     for (int32_t n = 0; n < size; n++) {
         mass[n] *= gain;
     }
+    f->total = 1.0f;
     return total;
 }
 
@@ -956,8 +1123,8 @@ static int battery_coarsen(battery_filter *f, int a, int forced)
         alternating += odd ? -moment : moment;
     }
     const battery_real aliased = sums[0] - sums[1];
-    const int resolved = battery_abs(aliased) < 0.002f
-        && battery_abs(alternating - aliased * centre) < 0.01f;
+    const int resolved = battery_abs(aliased) < 0.002f * f->total
+        && battery_abs(alternating - aliased * (centre / f->total)) < 0.01f * f->total;
     if (resolved) {
         const battery_lines lines = battery_begin_pass(f, a, (old_count - skipped + 1) / 2);
         for (int32_t j = 0; j < f->count[a]; j++) {
@@ -980,7 +1147,7 @@ static int battery_coarsen(battery_filter *f, int a, int forced)
     f->phase[a] *= 0.5f;
     f->pending[a] *= 0.25f;
     if (!resolved) {
-        battery_add_debt(f, a, 0.25f * sums[1]);
+        battery_add_debt(f, a, 0.25f * (sums[1] / f->total));
     }
     return 1;
 }
@@ -1007,9 +1174,6 @@ static battery_real battery_overlap(battery_filter *f, int a)
 /* Keeps each axis between 1.2 and about twice as many nodes to a standard deviation. */
 static void battery_adapt(battery_filter *f)
 {
-    if (!f->settled) {
-        battery_settle(f);
-    }
     if (f->wait > 0) {
         f->wait--;
         return;
@@ -1149,18 +1313,19 @@ static void battery_move_window(battery_filter *f, int part)
     }
     battery_blur(f, 0);
     battery_confine(f, 0, reflects0);
-    f->settled = 0;
 }
 
 battery_status battery_predict(battery_filter *f, const battery_real *inputs)
 {
     const battery_status status = battery_hold_inputs(f, inputs);
+    battery_reframe(f);
     battery_adapt(f);
     for (int part = 0; part < 1; part++) {
         battery_move_window(f, part);
         battery_advance_known(f, part);
     }
     battery_unmix(f);
+    battery_show_detail(f);
     return status;
 }
 
@@ -1322,8 +1487,8 @@ static BATTERY_RARE void battery_start(battery_filter *f, const battery_bell *be
         battery_lay_out(f, a, &bells[a]);
     }
     const int32_t size = battery_size(f);
-    battery_real *mass = f->buffer[0];
-    f->live = 0;
+    f->live = f->tallied = 0;
+    battery_real *mass = battery_mass(f);
     f->wait = 0;
     f->mixed = 0;
     battery_clear(mass, BATTERY_PLANES * size);
@@ -1404,8 +1569,10 @@ static void battery_weigh0(battery_filter *f, const battery_real *readings, uint
     const battery_real u_current = f->inputs[0];
     const battery_real x_lagged_current = f->known[0][0];
     const battery_real base_offset = f->base[0];
-    const battery_real v1 = z_voltage - base_offset + 0.0105f * u_current;
-    const battery_real v2 = v1 + 0.0151f * x_lagged_current;
+    const battery_real v1 = 0.0105f * u_current;
+    const battery_real v2 = 0.0151f * x_lagged_current;
+    const battery_real v4 = base_offset - z_voltage - v1 - v2;
+    const battery_real v5 = z_voltage - base_offset + v1 + v2;
     const battery_real offset = 4.6025224f;
     const battery_real origin0 = battery_origin(f, 0), spacing0 = battery_spacing(f, 0);
     int32_t n = 0;
@@ -1417,15 +1584,16 @@ static void battery_weigh0(battery_filter *f, const battery_real *readings, uint
         const battery_real plane1 = mass[1 * size + n];
         const battery_real plane2 = mass[2 * size + n];
         const battery_real x_soc = origin0 + (battery_real)i0 * spacing0;
-        const battery_real v0 = 0.12f * plane1;
-        const battery_real v3 = v2 - battery_table_ocv(x_soc) - v0;
-        const battery_real v4 = plane2 + 0.0011111111f;
-        const battery_real v5 = battery_log(v4) + 6.802395f;
-        const battery_real v6 = 69.44444f * (v3 * v3 / v4) + v5;
-        const battery_real fit = -0.5f * v6;
-        const battery_real ideal = -0.5f * v5;
-        const battery_real new1 = 8.333333f * (v0 + plane2 * (v3 / v4));
-        const battery_real new2 = 0.0011111111f * (plane2 / v4);
+        const battery_real v0 = battery_table_ocv(x_soc);
+        const battery_real v3 = 0.12f * plane1;
+        const battery_real v6 = 1.0f / (plane2 + 0.0011111111f);
+        const battery_real v7 = (v5 - v0 - v3) * v6;
+        const battery_real v8 = battery_log(v6) + -6.802395f;
+        const battery_real v9 = 69.44444f * ((v4 + v0 + v3) * v7);
+        const battery_real fit = 0.5f * (v9 + v8);
+        const battery_real ideal = 0.5f * v8;
+        const battery_real new1 = 8.333333f * (v3 + plane2 * v7);
+        const battery_real new2 = 0.0011111111f * (plane2 * v6);
         fits[n] = fit;
         fits[1 * size + n] = new1;
         fits[2 * size + n] = new2;
@@ -1450,6 +1618,134 @@ static void battery_weigh(battery_filter *f, int sensor, const battery_real *rea
         battery_weigh0(f, readings, used, w);
         break;
     }
+}
+
+/* The quick update weighs all readings at once, and leaves the density unnormalised. It keeps its
+ * result only where the full update would neither gate nor zoom. */
+
+#define BATTERY_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
+
+/* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
+static BATTERY_INLINE battery_real battery_falloff(battery_real scaled)
+{
+    const battery_real root = scaled + 0.6859943f;
+    battery_real power = root * root + 0.5294118f;
+    power *= power;
+    power *= power;
+    power *= power;
+    power *= power;
+    return power;
+}
+
+/* The sensor `voltage`, into the spare buffer. Returns the logarithm of the factor left out. */
+static BATTERY_INLINE battery_real battery_glance0(battery_filter *f, const battery_real *readings,
+    uint32_t used, const battery_real *mass)
+{
+    (void)used;
+    const battery_real z_voltage = readings[0];
+    const int32_t size = battery_size(f);
+    battery_real *out = battery_spare(f);
+    battery_real bulk = 0.0f;
+    const battery_real u_current = f->inputs[0];
+    const battery_real x_lagged_current = f->known[0][0];
+    const battery_real base_offset = f->base[0];
+    const battery_real v1 = z_voltage - base_offset + 0.0105f * u_current;
+    const battery_real v2 = v1 + 0.0151f * x_lagged_current;
+    const battery_real offset = 4.6025224f;
+    const battery_real origin0 = battery_origin(f, 0), spacing0 = battery_spacing(f, 0);
+    int32_t n = 0;
+    for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
+        const battery_real plane1 = mass[1 * size + n];
+        const battery_real plane2 = mass[2 * size + n];
+        const battery_real x_soc = origin0 + (battery_real)i0 * spacing0;
+        const battery_real v0 = 0.12f * plane1;
+        const battery_real v3 = v2 - battery_table_ocv(x_soc) - v0;
+        const battery_real v4 = 1.0f / (plane2 + 0.0011111111f);
+        const battery_real v5 = v3 * v4;
+        const battery_real new1 = 8.333333f * (v0 + plane2 * v5);
+        const battery_real new2 = 0.0011111111f * (plane2 * v4);
+        const battery_real share = 0.0011111111f * v4;
+        const battery_real square0 = 1.5817469f * (v3 * v5);
+        out[n] = mass[n] * battery_sqrt_of_normal(share + BATTERY_LIFT) / battery_falloff(square0) + BATTERY_LIFT;
+        out[1 * size + n] = new1;
+        out[2 * size + n] = new2;
+        bulk += square0;
+    }
+    if (!(bulk < 100000000.0f)) {
+        out[0] = BATTERY_IMPOSSIBLE; /* fails, or a node with no mass would keep a wild mean */
+    }
+    return offset;
+}
+
+static int32_t battery_highest(const battery_real *values, int32_t count)
+{
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    uint32_t most = 0;
+    int32_t best = 0;
+    for (int32_t j = 0; j < count; j++) {
+        if (battery_bits_of(values[j]) > most) {
+            most = battery_bits_of(values[j]);
+            best = j;
+        }
+    }
+    return best;
+}
+
+/* Whether the nodes follow the likelihood around the top of the product, now in place of the mass. */
+static int battery_follows(battery_filter *f)
+{
+    const battery_real *product = battery_mass(f), *before = battery_spare(f);
+    const int32_t top = battery_highest(product, f->count[0]);
+    int32_t stride = 1;
+    for (int a = BATTERY_AXES - 1; a >= 0; stride *= f->count[a--]) {
+        if (f->count[a] < 3) {
+            return 0;
+        }
+        const int32_t index = top;
+        const int32_t n = top + (index == 0 ? stride : index == f->count[a] - 1 ? -stride : 0);
+        if (!(before[n - stride] > 0.0f && before[n] > 0.0f && before[n + stride] > 0.0f)) {
+            return 0;
+        }
+        const battery_real here = product[n] / before[n];
+        const battery_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
+        if (!(sides > 0.35286608f * (here * here))) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static BATTERY_INLINE void battery_add_evidence(battery_filter *f, battery_real offset, battery_real share)
+{
+    battery_accumulate(f->log_likelihood, offset + battery_log_of_normal(share));
+}
+
+/* Readings that agree with the estimate take from the doubt. */
+static BATTERY_INLINE void battery_relieve(battery_filter *f, uint32_t sensors)
+{
+    if (f->doubt[0] > 0 && (sensors & 1u)) {
+        f->doubt[0]--;
+    }
+}
+
+/* Takes in the `chosen` readings and returns 1, or leaves the density as it was and returns 0. */
+static BATTERY_INLINE int battery_take_quickly(battery_filter *f, const battery_real *readings,
+    uint32_t chosen, uint32_t used)
+{
+    (void)chosen;
+    const battery_real offset = battery_glance0(f, readings, used, battery_mass(f));
+    battery_swap(f);
+    battery_tally(f);
+    const battery_real total = f->sums[0], share = total / f->total;
+    f->tallied = share > 0.00039175895f && total > 1.0e-06f && battery_follows(f);
+    if (!f->tallied) {
+        battery_swap(f);
+        return 0;
+    }
+    f->total = total;
+    f->settled = 1;
+    battery_add_evidence(f, offset, share);
+    return 1;
 }
 
 /* For a Gaussian density and a linear sensor: the innovation over its std, squared. */
@@ -1478,8 +1774,7 @@ static int battery_zoom_in(battery_filter *f, const battery_weighing *w,
         any |= blurry[a];
     }
     if (any) {
-        battery_crop(f, box, 1.0f, 0.0f);
-        f->settled = 0;
+        battery_crop(f, box, 1.0f / f->total, 0.0f);
         for (int a = 0; a < BATTERY_AXES; a++) {
             if (blurry[a]) {
                 f->pending[a] = 0.0f; /* small beside the prior, and overruled by the reading */
@@ -1497,6 +1792,7 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
     battery_weighing w;
     battery_box box;
     battery_real log_total;
+    f->tallied = 0;
     battery_real log_kept = 0.0f;
     int zooms = 0;
     battery_show_detail(f);
@@ -1506,7 +1802,7 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
             *disagrees = 1;
             return BATTERY_REJECTED;
         }
-        log_total = battery_log(w.total);
+        log_total = battery_log(w.total / f->total);
         if (zooms == 0) {
             /* A bound that costs nothing settles most readings. */
             const battery_real gate = battery_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
@@ -1539,70 +1835,78 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
     return widened ? BATTERY_COARSE : BATTERY_OK;
 }
 
-/* The mean on one axis, in cells from the origin. */
-static battery_real battery_centre(const battery_filter *f, int a, const battery_real *marginal)
+/* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
+static BATTERY_APART battery_real battery_variance_about(battery_filter *f, int a, battery_real centre)
 {
-    battery_real sum = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        sum += marginal[j] * (battery_real)j;
-    }
-    return sum;
+    battery_real sums[3];
+    battery_moments(f, a, battery_marginal_of(f, a), centre, sums);
+    return sums[2] / sums[0];
 }
 
-static int battery_piled_at_edge(const battery_filter *f, int a, const battery_real *marginal)
+/* The mean in cells from the origin, and the variance. */
+static BATTERY_INLINE battery_real battery_on_line(battery_filter *f, int a, battery_real *variance)
 {
+    const battery_real middle = (battery_real)(f->count[a] >> 1);
+    const battery_real *sums = f->sums;
+    const battery_real offset = sums[1] / sums[0], square = offset * offset;
+    *variance = sums[2] / sums[0] - square;
+    if (square > 4096.0f * *variance) {
+        *variance = battery_variance_about(f, a, middle + offset);
+    }
+    return middle + offset;
+}
+
+static BATTERY_INLINE int battery_piled_at_edge(battery_filter *f, int a)
+{
+    const battery_real *marginal = battery_marginal_of(f, a);
     const int32_t last = f->count[a] - 1, inner = last > 0;
-    if (battery_axes[a].periodic) {
-        return 0;
-    }
-    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f)
+    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f * f->sums[0])
         || (f->first[a] + last >= battery_last_cell(f, a)
-            && marginal[last] + marginal[last - inner] > 0.1f);
+            && marginal[last] + marginal[last - inner] > 0.1f * f->sums[0]);
 }
 
-static battery_status battery_estimate_axis(battery_filter *f, int a, battery_real *centre,
-    battery_real *mean, battery_real *std)
+static BATTERY_INLINE int battery_is_coarse(const battery_filter *f, int a, battery_real variance)
 {
-    const battery_real *marginal = battery_mass_along(f, a);
-    const battery_real middle = battery_centre(f, a, marginal);
-    battery_real variance = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        const battery_real deviation = (battery_real)j - middle;
-        variance += marginal[j] * (deviation * deviation);
-    }
-    *centre = middle;
-    *mean = battery_position(f, a, middle);
-    *std = battery_spacing(f, a) * battery_sqrt(variance);
-    if (battery_piled_at_edge(f, a, marginal)) {
-        return BATTERY_EDGE;
-    }
-    return variance < 0.1f ? BATTERY_COARSE : BATTERY_OK;
+    (void)f;
+    (void)a;
+    return variance < 0.1f;
 }
 
-/* The moments that need every node. */
-static void battery_estimate_jointly(battery_filter *f, const battery_real *centres,
+/* The moments that need every node. Moves the linear states' centres to their means.
+ * Returns whether they were so far that the moments must be taken again. */
+static int battery_estimate_jointly(battery_filter *f, battery_real *centres,
     battery_result *out)
 {
     const battery_real *mass = battery_mass(f);
     const int32_t size = battery_size(f);
+    battery_real mean1 = 0.0f;
     battery_real moment1_0 = 0.0f;
     battery_real moment1_1 = 0.0f;
-    int32_t n = 0;
-    for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
-        const battery_real d0 = (battery_real)i0 - centres[0];
-        const battery_real d1 = mass[1 * size + n] - centres[1];
-        moment1_0 += mass[n] * (d1 * d0);
-        moment1_1 += mass[n] * (d1 * d1 + mass[2 * size + n]);
+    battery_real row1 = 0.0f, d0 = -centres[0];
+    for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+        const battery_real *node = mass + i0;
+        const battery_real d1 = node[1 * size] - centres[1];
+        const battery_real first1 = *node * d1;
+        row1 += first1;
+        moment1_0 += first1 * d0;
+        moment1_1 += first1 * d1 + *node * node[2 * size];
+        d0 += 1.0f;
     }
+    mean1 += row1;
+    mean1 /= f->sums[0];
+    centres[1] += mean1;
+    moment1_0 = moment1_0 / f->sums[0];
     out->covariance[1][0] = out->covariance[0][1] =
         0.12f * (battery_spacing(f, 0) * moment1_0);
-    out->std[1] = 0.12f * battery_sqrt(moment1_1);
+    moment1_1 = moment1_1 / f->sums[0] - mean1 * mean1;
+    out->std[1] = 0.12f * battery_sqrt(battery_max(moment1_1, 0.0f));
+    return mean1 * mean1 > 4096.0f * moment1_1;
 }
 
-battery_status battery_estimate(battery_filter *f, battery_result *out)
+static BATTERY_INLINE battery_status battery_report(battery_filter *f, battery_result *out)
 {
     battery_status status = BATTERY_OK;
-    battery_real centres[2];
+    battery_real centres[2], variances[BATTERY_AXES];
     for (int i = 0; i < BATTERY_STATES; i++) {
         for (int j = 0; j < BATTERY_STATES; j++) {
             out->covariance[i][j] = 0.0f;
@@ -1610,18 +1914,30 @@ battery_status battery_estimate(battery_filter *f, battery_result *out)
     }
     out->mean[2] = f->known[0][0];
     out->std[2] = 0.0f;
-    status |= battery_estimate_axis(f, 0, &centres[0], &out->mean[0], &out->std[0]);
-    centres[1] = battery_linear_mean(f, 0);
+    centres[0] = battery_on_line(f, 0, &variances[0]);
+    out->mean[0] = battery_position(f, 0, centres[0]);
+    out->std[0] = battery_spacing(f, 0) * battery_sqrt(variances[0]);
+    status |= battery_piled_at_edge(f, 0) ? BATTERY_EDGE : battery_is_coarse(f, 0, variances[0]) ? BATTERY_COARSE : BATTERY_OK;
+    /* Linear states are taken about their bases, and again if that is too far from their means. */
+    battery_clear(centres + 1, 1);
+    if (battery_estimate_jointly(f, centres, out)) {
+        (void)battery_estimate_jointly(f, centres, out);
+    }
     out->mean[1] = f->base[0] + 0.12f * centres[1];
     if (out->mean[1] < -0.08f || out->mean[1] > 0.04f) {
         status |= BATTERY_EDGE;
     }
-    battery_estimate_jointly(f, centres, out);
     for (int i = 0; i < BATTERY_STATES; i++) {
         out->covariance[i][i] = out->std[i] * out->std[i];
     }
     out->log_likelihood = f->log_likelihood[0];
     return status;
+}
+
+battery_status battery_estimate(battery_filter *f, battery_result *out)
+{
+    battery_recall_tally(f);
+    return battery_report(f, out);
 }
 
 /* The top of the parabola through the logarithms at the best node and its two neighbours. */
@@ -1733,6 +2049,7 @@ static BATTERY_RARE battery_real battery_mixture(battery_filter *f, const batter
         sum += mass[n] * (cumulative ? battery_erfc(0.70710677f * distance)
             : battery_weight(-0.5f * (distance * distance)) / std);
     }
+    sum /= f->total;
     return cumulative ? 0.5f * sum : 0.3989423f * sum / state->span;
 }
 
@@ -1796,10 +2113,10 @@ static battery_status battery_judge(battery_filter *f, int sensor, const battery
     return status | BATTERY_LOST;
 }
 
-battery_status battery_update(battery_filter *f, const battery_real *inputs,
+static BATTERY_APART battery_status battery_update_in_full(battery_filter *f,
     const battery_real *readings, uint32_t present)
 {
-    battery_status status = battery_hold_inputs(f, inputs);
+    battery_status status = BATTERY_OK;
     uint32_t used = 0;
     for (int sensor = 0; sensor < BATTERY_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
@@ -1814,6 +2131,21 @@ battery_status battery_update(battery_filter *f, const battery_real *inputs,
         used |= (own & BATTERY_REJECTED) ? 0u : bit;
         status |= own;
     }
+    return status;
+}
+
+battery_status battery_update(battery_filter *f, const battery_real *inputs,
+    const battery_real *readings, uint32_t present)
+{
+    const battery_status status = battery_hold_inputs(f, inputs);
+    present &= 1u;
+    if (!present) {
+        return status;
+    }
+    if (!battery_take_quickly(f, readings, present, 0u)) {
+        return status | battery_update_in_full(f, readings, present);
+    }
+    battery_relieve(f, present);
     return status;
 }
 
@@ -1979,7 +2311,7 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
         hash = battery_hash_reals(hash, result.std, BATTERY_STATES);
         hash = battery_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(2166457944) ? 0 : 2;
+    return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model ced3070cc6ac, text 6aaf0de6299b */
+/* yaugen stamp: model ced3070cc6ac, text 4644a5c018b1 */

@@ -45,14 +45,17 @@ typedef struct {
     battery_real pending[1]; /* variance yet to be applied, in cells */
     battery_real known[1][2]; /* exact states, as compensated sums */
     battery_real base[1]; /* what linear means are measured from */
+    battery_real total; /* the mass that stands for probability 1 */
     int32_t cells[1]; /* across the whole range */
     int32_t first[1]; /* the cell of the first node */
     int32_t count[1]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
-    int32_t settled; /* the density is trimmed to where it has mass */
+    int32_t settled; /* no mass is near underflow */
     int32_t wait; /* until the next zoom check */
     int32_t mixed; /* planes hold raw moments */
     int32_t live; /* which buffer holds the density */
+    int32_t tallied; /* `sums` and any marginals are up to date */
+    battery_real sums[3]; /* of the mass */
     battery_real buffer[2][201]; /* nodes, packed */
 } battery_filter;
 
@@ -111,4 +114,4 @@ int battery_selftest(battery_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model ced3070cc6ac, text 3b8f263523e6 */
+/* yaugen stamp: model ced3070cc6ac, text ed700b609684 */

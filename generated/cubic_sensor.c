@@ -59,7 +59,11 @@ static inline cubic_sensor_real cubic_sensor_real_of(uint32_t bits)
 
 static inline cubic_sensor_real cubic_sensor_abs(cubic_sensor_real x)
 {
+#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+    return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
+#else
     return cubic_sensor_real_of(cubic_sensor_bits_of(x) & 0x7fffffffu);
+#endif
 }
 
 static inline int cubic_sensor_is_positive_normal(cubic_sensor_real x)
@@ -84,17 +88,23 @@ static inline cubic_sensor_real cubic_sensor_log_parts(cubic_sensor_real x,
     return s * (*f - z * p);
 }
 
+/* For a positive normal number. */
+static inline cubic_sensor_real cubic_sensor_log_of_normal(cubic_sensor_real x)
+{
+    cubic_sensor_real exponent, f;
+    const cubic_sensor_real correction = cubic_sensor_log_parts(x, &exponent, &f);
+    return f - correction + exponent * 0.6931472f;
+}
+
 static cubic_sensor_real cubic_sensor_log(cubic_sensor_real x)
 {
-    cubic_sensor_real exponent, f, correction;
     if (!cubic_sensor_is_positive_normal(x)) {
         if (cubic_sensor_abs(x) < 1.1754944e-38f) {
             return -cubic_sensor_real_of(0x7f800000u); /* minus infinity */
         }
         return x < 0.0f ? cubic_sensor_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    correction = cubic_sensor_log_parts(x, &exponent, &f);
-    return f - correction + exponent * 0.6931472f;
+    return cubic_sensor_log_of_normal(x);
 }
 
 static inline cubic_sensor_real cubic_sensor_max(cubic_sensor_real a, cubic_sensor_real b)
@@ -113,19 +123,49 @@ static inline cubic_sensor_real cubic_sensor_flush(cubic_sensor_real x)
     return (cubic_sensor_bits_of(x) & 0x7f800000u) == 0u ? 0.0f : x;
 }
 
-/* Newton's iteration, from a guess that halves the exponent. */
-static cubic_sensor_real cubic_sensor_sqrt(cubic_sensor_real x)
+/* For a positive normal number. It is correctly rounded, so the chip's own instruction gives the
+ * same bits as the portable code. */
+static inline cubic_sensor_real cubic_sensor_sqrt_of_normal(cubic_sensor_real x)
 {
-    cubic_sensor_real root;
+#if defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %s0, %s0" : "+w"(x));
+#elif defined(__GNUC__) && defined(__ARM_FP) && (__ARM_FP & 4)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+#elif defined(__GNUC__) && defined(__riscv_flen) && defined(__riscv_fsqrt) && __riscv_flen >= 32
+    __asm__("fsqrt.s %0, %0" : "+f"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && defined(__AVX__)
+    __asm__("vsqrtss %0, %0, %0" : "+x"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__)
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#else
+    if (!cubic_sensor_is_positive_normal(x)) {
+        return cubic_sensor_real_of(0x7fc00000u); /* NaN */
+    }
+    /* Newton's iteration from a guess that halves the exponent ends within one last place. */
+    const uint32_t square = cubic_sensor_bits_of(x), one = 0x00800000u;
+    cubic_sensor_real root = cubic_sensor_real_of((square >> 1) + 0x1fbb50b1u);
+    for (int turn = 0; turn < 3; turn++) {
+        root = (root + x / root) * 0.5f;
+    }
+    /* From one place below, go up while x is above the square of the halfway point. */
+    uint32_t bits = cubic_sensor_bits_of(root) - 1u;
+    for (int turn = 0; turn < 2; turn++) {
+        const uint32_t digits = (bits & (one - 1u)) + one;
+        const uint32_t shift = (square >> 23) + 150u - 2u * (bits >> 23);
+        bits += (digits * (digits + 1u) - (((square & (one - 1u)) + one) << shift)) >> 31;
+    }
+    x = cubic_sensor_real_of(bits);
+#endif
+    return x;
+}
+
+static inline cubic_sensor_real cubic_sensor_sqrt(cubic_sensor_real x)
+{
     if (!cubic_sensor_is_positive_normal(x)) {
         x = cubic_sensor_flush(x);
         return x < 0.0f ? cubic_sensor_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    root = cubic_sensor_real_of((cubic_sensor_bits_of(x) >> 1) + 0x1fbb50b1u);
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    return root;
+    return cubic_sensor_sqrt_of_normal(x);
 }
 
 /* A quick e^v for v <= 0, as 2^n 2^r with n whole and |r| <= 1/2. It is exactly 1 at 0, and
@@ -210,6 +250,22 @@ static void cubic_sensor_forget_doubt(cubic_sensor_filter *f)
 #define CUBIC_SENSOR_IMPOSSIBLE (-1.0e+30f) /* the logarithm of no mass */
 #define CUBIC_SENSOR_LEAST_MASS 1.0e-25f /* that is divided by */
 
+/* The usual step is built as one piece, and what it seldom needs is kept out of it. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define CUBIC_SENSOR_INLINE inline __attribute__((always_inline))
+#define CUBIC_SENSOR_APART __attribute__((noinline))
+#else
+#define CUBIC_SENSOR_INLINE inline
+#define CUBIC_SENSOR_APART
+#endif
+
+/* Few nodes carry mass, so unrolling a loop over them costs more than it saves. */
+#if defined(__clang__)
+#define CUBIC_SENSOR_SHORT _Pragma("clang loop unroll(disable)")
+#else
+#define CUBIC_SENSOR_SHORT
+#endif
+
 typedef struct {
     cubic_sensor_real low, span;
     int32_t periodic;
@@ -218,7 +274,7 @@ typedef struct {
 } cubic_sensor_axis;
 
 static const cubic_sensor_axis cubic_sensor_axes[CUBIC_SENSOR_AXES] = {
-    {-9.0f, 18.0f, 0, 93, 92}, /* x */
+    {-9.0f, 18.0f, 0, 94, 93}, /* x */
 };
 
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
@@ -240,12 +296,12 @@ static int32_t cubic_sensor_size(const cubic_sensor_filter *f)
 /* Most passes read the mass, write the spare buffer, and swap the two. */
 static cubic_sensor_real *cubic_sensor_mass(cubic_sensor_filter *f)
 {
-    return f->buffer[f->live];
+    return f->buffer[f->live] + 2;
 }
 
 static cubic_sensor_real *cubic_sensor_spare(cubic_sensor_filter *f)
 {
-    return f->buffer[f->live ^ 1];
+    return f->buffer[f->live ^ 1] + 2;
 }
 
 static void cubic_sensor_swap(cubic_sensor_filter *f)
@@ -255,40 +311,81 @@ static void cubic_sensor_swap(cubic_sensor_filter *f)
 
 static void cubic_sensor_clear(cubic_sensor_real *values, int32_t count)
 {
-    for (int32_t i = 0; i < count; i++) {
+    CUBIC_SENSOR_SHORT for (int32_t i = 0; i < count; i++) {
         values[i] = 0.0f;
     }
 }
 
 /* The nodes are closer where the density tends to be narrow. Places are in cells of mean size. */
-static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_places0[93] CUBIC_SENSOR_TABLE = {
-    0.0f, 0.892f, 1.784f, 2.676f, 3.568f, 4.46f, 5.352f, 6.245f, 7.137f, 8.029f, 8.921f, 9.813f,
-    10.705f, 11.597f, 12.489f, 13.381f, 14.273f, 15.165f, 16.057f, 16.95f, 17.842f, 18.734f,
-    19.626f, 20.518f, 21.41f, 22.302f, 23.194f, 24.086f, 24.979f, 25.892f, 26.864f, 27.901f,
-    29.014f, 30.214f, 31.517f, 32.941f, 34.478f, 36.182f, 38.209f, 40.725f, 43.849f, 47.405f,
-    50.38f, 52.981f, 55.222f, 57.028f, 58.498f, 59.763f, 60.89f, 61.911f, 62.856f, 63.748f, 64.593f,
-    65.383f, 66.127f, 66.84f, 67.526f, 68.206f, 68.886f, 69.566f, 70.246f, 70.926f, 71.605f,
-    72.285f, 72.965f, 73.645f, 74.325f, 75.004f, 75.684f, 76.364f, 77.044f, 77.724f, 78.404f,
-    79.083f, 79.763f, 80.443f, 81.123f, 81.803f, 82.483f, 83.162f, 83.842f, 84.522f, 85.202f,
-    85.882f, 86.561f, 87.241f, 87.921f, 88.601f, 89.281f, 89.961f, 90.64f, 91.32f, 92.0f
+/* All that the step reads at a node is in one table, so that one pointer reaches it. Its rows are
+ * the places, the parts of the model that depend on the state alone, and the propagator's band. */
+static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_nodes[470] CUBIC_SENSOR_TABLE = {
+    0.0f, 0.83f, 1.66f, 2.49f, 3.32f, 4.15f, 4.98f, 5.81f, 6.64f, 7.47f, 8.3f, 9.13f, 9.96f, 10.79f,
+    11.62f, 12.45f, 13.279f, 14.109f, 14.939f, 15.769f, 16.599f, 17.429f, 18.259f, 19.089f, 19.919f,
+    20.749f, 21.579f, 22.409f, 23.239f, 24.084f, 24.969f, 25.902f, 26.89f, 27.943f, 29.072f,
+    30.294f, 31.631f, 33.12f, 34.763f, 36.591f, 38.791f, 41.562f, 45.05f, 48.779f, 51.824f, 54.511f,
+    56.711f, 58.46f, 59.906f, 61.17f, 62.301f, 63.334f, 64.305f, 65.22f, 66.073f, 66.873f, 67.639f,
+    68.369f, 69.068f, 69.753f, 70.436f, 71.12f, 71.804f, 72.488f, 73.171f, 73.855f, 74.539f,
+    75.223f, 75.906f, 76.59f, 77.274f, 77.958f, 78.641f, 79.325f, 80.009f, 80.693f, 81.376f, 82.06f,
+    82.744f, 83.428f, 84.111f, 84.795f, 85.479f, 86.163f, 86.846f, 87.53f, 88.214f, 88.898f,
+    89.581f, 90.265f, 90.949f, 91.633f, 92.316f, 93.0f, 11.002143f, 10.4234495f, 9.865412f,
+    9.327656f, 8.809806f, 8.311485f, 7.8323207f, 7.371935f, 6.929953f, 6.506f, 6.0997005f,
+    5.7106786f, 5.338559f, 4.9829664f, 4.6435256f, 4.319861f, 4.011959f, 3.7187028f, 3.4400969f,
+    3.175766f, 2.9253345f, 2.6884272f, 2.464669f, 2.253684f, 2.055097f, 1.8685327f, 1.6936153f,
+    1.5299698f, 1.3772207f, 1.2325166f, 1.0922222f, 0.95629865f, 0.8251848f, 0.6992648f, 0.5792433f,
+    0.4657425f, 0.35971922f, 0.26211196f, 0.1769252f, 0.106465265f, 0.05013171f, 0.0131756365f,
+    0.00033359774f, -0.0012952422f, -0.016513262f, -0.056257296f, -0.11649923f, -0.18720259f,
+    -0.2636428f, -0.3454686f, -0.43169004f, -0.5220118f, -0.6176527f, -0.71785384f, -0.8205225f,
+    -0.92530185f, -1.0336457f, -1.1444726f, -1.2577597f, -1.3758f, -1.5006278f, -1.6329869f,
+    -1.7729071f, -1.9206f, -2.0760424f, -2.2399006f, -2.4121597f, -2.5930314f, -2.7824426f,
+    -2.9811568f, -3.1891162f, -3.4065263f, -3.6332605f, -3.8701918f, -4.117209f, -4.3745165f,
+    -4.641928f, -4.920436f, -5.2098703f, -5.510434f, -5.8218775f, -6.145321f, -6.480528f,
+    -6.8277116f, -7.1865406f, -7.558279f, -7.9426208f, -8.33978f, -8.74935f, -9.172743f, -9.609578f,
+    -10.060073f, -10.523737f, -11.002143f, 0.0f, 0.49468505f, 0.17953329f, 0.193376f, 0.19374612f,
+    0.19374682f, 0.19374688f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19374675f, 0.19374685f,
+    0.19374691f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19409736f, 0.19386363f, 0.19374691f,
+    0.19374691f, 0.19374658f, 0.1937468f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19374691f,
+    0.19374691f, 0.19374691f, 0.19374691f, 0.18860358f, 0.17435384f, 0.15737832f, 0.14064915f,
+    0.124207795f, 0.108360775f, 0.0929174f, 0.07802238f, 0.06343877f, 0.051875364f, 0.042071715f,
+    0.03012372f, 0.01937941f, 0.012227556f, 0.00991909f, 0.0129416f, 0.017331926f, 0.024828857f,
+    0.038649518f, 0.057780597f, 0.07793f, 0.09854906f, 0.11941603f, 0.13718395f, 0.15468824f,
+    0.17700754f, 0.20186286f, 0.22253612f, 0.24443524f, 0.26724696f, 0.28157708f, 0.28570387f,
+    0.2854902f, 0.28528482f, 0.28528643f, 0.28591278f, 0.2854902f, 0.28528482f, 0.28528643f,
+    0.28591278f, 0.28549498f, 0.28528163f, 0.28528482f, 0.28591278f, 0.28549498f, 0.28528163f,
+    0.28528482f, 0.28591278f, 0.28549498f, 0.28528163f, 0.28528482f, 0.28591278f, 0.28549498f,
+    0.28528643f, 0.28528163f, 0.28591117f, 0.28549498f, 0.28528643f, 0.28528163f, 0.28591117f,
+    0.28549498f, 0.28528628f, 0.28522912f, 0.28096694f, 0.18784286f, 0.50531495f, 0.66936064f,
+    0.6134952f, 0.6125081f, 0.6125063f, 0.6125063f, 0.61250615f, 0.61250615f, 0.61250615f,
+    0.6125064f, 0.6125064f, 0.61250615f, 0.61250615f, 0.61250615f, 0.61250615f, 0.612039f,
+    0.612039f, 0.61250615f, 0.61250615f, 0.6125066f, 0.6125066f, 0.61250615f, 0.61250615f,
+    0.61250615f, 0.61250615f, 0.61250615f, 0.61250615f, 0.61250615f, 0.61938447f, 0.6430387f,
+    0.6767075f, 0.7104107f, 0.74341255f, 0.77545774f, 0.8065112f, 0.8366127f, 0.86591035f,
+    0.8908839f, 0.9111194f, 0.9336223f, 0.9562113f, 0.972381f, 0.97947645f, 0.9764906f, 0.96737385f,
+    0.9548424f, 0.93062407f, 0.8944489f, 0.8539486f, 0.81327134f, 0.7715152f, 0.73386586f,
+    0.6995447f, 0.65797967f, 0.6088153f, 0.5643867f, 0.5226159f, 0.476857f, 0.4424854f, 0.42942595f,
+    0.4285986f, 0.42943352f, 0.42942718f, 0.42859223f, 0.4285986f, 0.42943352f, 0.42942718f,
+    0.42859223f, 0.42859223f, 0.42943352f, 0.42943352f, 0.42859223f, 0.42859223f, 0.42943352f,
+    0.42943352f, 0.42859223f, 0.42859223f, 0.42943352f, 0.42943352f, 0.42859223f, 0.42859223f,
+    0.42942718f, 0.42943352f, 0.4285986f, 0.42859223f, 0.42942718f, 0.42943352f, 0.4285986f,
+    0.42859223f, 0.42942742f, 0.4295236f, 0.4365053f, 0.55885863f, 0.3989444f, 0.15110609f,
+    0.1931288f, 0.19374578f, 0.19374688f, 0.19374682f, 0.19374691f, 0.19374691f, 0.19374691f,
+    0.19374685f, 0.19374675f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19386363f,
+    0.19409736f, 0.19374691f, 0.19374691f, 0.1937468f, 0.19374658f, 0.19374691f, 0.19374691f,
+    0.19374691f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19374691f, 0.19201194f, 0.18260747f,
+    0.16591415f, 0.14894013f, 0.13237968f, 0.1161815f, 0.100571394f, 0.0853649f, 0.07065089f,
+    0.057240695f, 0.046808876f, 0.03625396f, 0.024409238f, 0.0153914485f, 0.010604444f,
+    0.010567766f, 0.015294206f, 0.02032877f, 0.03072642f, 0.047770537f, 0.068121426f, 0.088179626f,
+    0.109068796f, 0.12895022f, 0.14576703f, 0.1650128f, 0.18932182f, 0.21307719f, 0.23294884f,
+    0.25589603f, 0.2759375f, 0.28487018f, 0.28591117f, 0.28528163f, 0.28528643f, 0.28549498f,
+    0.28591117f, 0.28528163f, 0.28528643f, 0.28549498f, 0.28591278f, 0.28528482f, 0.28528163f,
+    0.28549498f, 0.28591278f, 0.28528482f, 0.28528163f, 0.28549498f, 0.28591278f, 0.28528482f,
+    0.28528163f, 0.28549498f, 0.28591278f, 0.28528643f, 0.28528482f, 0.2854902f, 0.28591278f,
+    0.28528643f, 0.28528482f, 0.2854902f, 0.28591278f, 0.2852863f, 0.2852473f, 0.28252777f,
+    0.25329855f, 0.6010556f, 0.0f
 };
-
-/* Parts of the model that depend on one axis alone, at each of its nodes. */
-static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_at_nodes0[93] CUBIC_SENSOR_TABLE = {
-    -729.0f, -687.40826f, -647.4294f, -609.0314f, -572.18243f, -536.8507f, -503.00415f, -470.5755f,
-    -439.60538f, -410.0248f, -381.8019f, -354.90472f, -329.30142f, -304.96005f, -281.8488f,
-    -259.93573f, -239.18892f, -219.57652f, -201.06664f, -183.60834f, -167.20894f, -151.81628f,
-    -137.39853f, -123.92376f, -111.36011f, -99.67566f, -88.83853f, -78.81683f, -69.56874f,
-    -60.89206f, -52.48165f, -44.403564f, -36.705185f, -29.462545f, -22.752525f, -16.679522f,
-    -11.4561205f, -7.087992f, -3.541879f, -1.0993141f, -0.07453768f, 0.02077217f, 0.6293275f,
-    2.548043f, 5.8739386f, 10.044869f, 14.620954f, 19.525106f, 24.725101f, 30.167992f, 35.868855f,
-    41.86994f, 48.139614f, 54.540264f, 61.064823f, 67.78709f, 74.70404f, 82.00968f, 89.77673f,
-    98.01933f, 106.75162f, 115.9877f, 125.727f, 136.0123f, 146.84364f, 158.2354f, 170.2016f,
-    182.73747f, 195.89404f, 209.6674f, 224.0717f, 239.12105f, 254.8296f, 271.1869f, 288.2552f,
-    306.02505f, 324.5106f, 343.72595f, 363.68527f, 384.37167f, 405.8601f, 428.1349f, 451.2101f,
-    475.0999f, 499.7812f, 525.34125f, 551.7583f, 579.0464f, 607.21967f, 636.2923f, 666.23364f,
-    697.146f, 729.0f
-};
+#define cubic_sensor_places0 cubic_sensor_nodes
+#define cubic_sensor_at_nodes0 (cubic_sensor_nodes + 94)
+#define cubic_sensor_band0 (cubic_sensor_nodes + 188)
 
 static const CUBIC_SENSOR_FLASH cubic_sensor_real *cubic_sensor_places(int a)
 {
@@ -318,11 +415,57 @@ static cubic_sensor_real cubic_sensor_position(const cubic_sensor_filter *f, int
     return cubic_sensor_axes[a].low + place * cubic_sensor_spacing(f, a);
 }
 
-/* The mass at each node of one axis. */
-static const cubic_sensor_real *cubic_sensor_mass_along(cubic_sensor_filter *f, int a)
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+
+static CUBIC_SENSOR_INLINE void cubic_sensor_count_in(cubic_sensor_real sums[3], cubic_sensor_real mass, cubic_sensor_real distance)
+{
+    const cubic_sensor_real moment = mass * distance;
+    sums[0] += mass;
+    sums[1] += moment;
+    sums[2] += moment * distance;
+}
+
+/* The mass on a line of nodes, and its first two moments about a place. */
+static CUBIC_SENSOR_INLINE void cubic_sensor_moments(const cubic_sensor_filter *f, int a, const cubic_sensor_real *marginal,
+    cubic_sensor_real pivot, cubic_sensor_real *result)
+{
+    cubic_sensor_real sums[3] = {0};
+    CUBIC_SENSOR_SHORT for (int32_t j = 0; j < f->count[a]; j++) {
+        cubic_sensor_count_in(sums, marginal[j], cubic_sensor_places(a)[f->first[a] + j] - pivot);
+    }
+    result[0] = sums[0];
+    result[1] = sums[1];
+    result[2] = sums[2];
+}
+
+static CUBIC_SENSOR_INLINE void cubic_sensor_tally(cubic_sensor_filter *f)
+{
+    cubic_sensor_moments(f, 0, cubic_sensor_mass(f), 0.0f, f->sums);
+}
+
+static const cubic_sensor_real *cubic_sensor_marginal_of(cubic_sensor_filter *f, int a)
 {
     (void)a;
     return cubic_sensor_mass(f);
+}
+
+static CUBIC_SENSOR_APART void cubic_sensor_tally_again(cubic_sensor_filter *f)
+{
+    cubic_sensor_tally(f);
+}
+
+static CUBIC_SENSOR_INLINE void cubic_sensor_recall_tally(cubic_sensor_filter *f)
+{
+    if (!f->tallied) {
+        cubic_sensor_tally_again(f);
+        f->tallied = 1;
+    }
+}
+
+/* The mass at each node of one axis, whatever passes have run. */
+static const cubic_sensor_real *cubic_sensor_mass_along(cubic_sensor_filter *f, int a)
+{
+    return cubic_sensor_marginal_of(f, a);
 }
 
 /* Trimming: tails below about 1e-06 of the peak are cut off, so work follows the mass. */
@@ -351,7 +494,7 @@ static cubic_sensor_real cubic_sensor_cut(const cubic_sensor_filter *f, cubic_se
 }
 
 /* The nodes above the floor, and one more each way so that slow spread can build up. */
-static void cubic_sensor_support(const cubic_sensor_filter *f, const cubic_sensor_real *mass, cubic_sensor_real total,
+static CUBIC_SENSOR_RARE void cubic_sensor_support(const cubic_sensor_filter *f, const cubic_sensor_real *mass, cubic_sensor_real total,
     cubic_sensor_box *box)
 {
     const cubic_sensor_real cut = cubic_sensor_cut(f, total);
@@ -381,10 +524,11 @@ static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *bo
     f->first[0] += box->start[0];
     f->count[0] = box->count[0];
     cubic_sensor_swap(f);
+    f->total = 1.0f;
 }
 
 /* Crops and normalises. Flushing the least masses keeps subnormal numbers out. */
-static void cubic_sensor_trim(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real total)
+static CUBIC_SENSOR_RARE void cubic_sensor_trim(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real total)
 {
     cubic_sensor_crop(f, box, 1.0f / total, 0.03125f * cubic_sensor_cut(f, total));
     f->settled = 1;
@@ -404,6 +548,57 @@ static CUBIC_SENSOR_RARE void cubic_sensor_settle(cubic_sensor_filter *f)
     }
     cubic_sensor_support(f, mass, total, &box);
     cubic_sensor_trim(f, &box, total);
+}
+
+/* Each step starts by finding the nodes that carry mass, from the marginals. */
+
+/* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+static CUBIC_SENSOR_INLINE int cubic_sensor_is_compact(const cubic_sensor_filter *f)
+{
+    return f->count[0] <= 55;
+}
+
+/* How many of the `count` nodes of a tail may go. */
+static CUBIC_SENSOR_APART int32_t cubic_sensor_spared(const cubic_sensor_filter *f, const cubic_sensor_real *end, int32_t inward,
+    int32_t count, cubic_sensor_real mean)
+{
+    const cubic_sensor_real least = 4.0e-06f * mean;
+    cubic_sensor_real top = 0.0f;
+    int32_t below = 0;
+    int kept = !cubic_sensor_is_compact(f);
+    CUBIC_SENSOR_SHORT for (int32_t j = 0; j < count; j++) {
+        const cubic_sensor_real here = end[j * inward];
+        top = cubic_sensor_max(here, top);
+        if (top < least) {
+            below++;
+        } else if (16.0f * here < top) {
+            kept = 1;
+        }
+    }
+    return kept ? below : count;
+}
+
+/* The first and the last node of an axis that are not in a tail. */
+static CUBIC_SENSOR_INLINE void cubic_sensor_find_body(cubic_sensor_filter *f, int a, int32_t *lowest, int32_t *highest)
+{
+    const cubic_sensor_real *marginal = cubic_sensor_marginal_of(f, a), mean = f->sums[0] / (cubic_sensor_real)f->count[a];
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    const uint32_t cut = cubic_sensor_bits_of(0.004f * mean);
+    const int32_t last = f->count[a] - 1;
+    int32_t low = 0, high = last;
+    while (cubic_sensor_bits_of(marginal[low]) < cut && low < last) {
+        low++;
+    }
+    while (cubic_sensor_bits_of(marginal[high]) < cut && high > low) {
+        high--;
+    }
+    if (low > 2 || last - high > 2 || !cubic_sensor_is_compact(f)) {
+        low = cubic_sensor_spared(f, marginal, 1, low, mean);
+        high = last - cubic_sensor_spared(f, marginal + last, -1, last - high, mean);
+    }
+    *lowest = low;
+    *highest = high;
 }
 
 /* Between nodes the density is cubic in its logarithm: positive, and exact for a Gaussian. */
@@ -487,93 +682,58 @@ static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_between(const cubic_sens
 }
 
 /* The forward Kolmogorov equation over one step, solved off-line, as one band for each axis.
- * Each node has a row of shares, in which it sends its mass to consecutive nodes. */
+ * A band has a row for each neighbour: the share of its mass that each node receives. */
 
-static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_band0[279] CUBIC_SENSOR_TABLE = {
-    0.0f, 0.54498094f, 0.45501906f, 0.13601077f, 0.7092114f, 0.15477782f, 0.16395016f, 0.6720152f,
-    0.16403462f, 0.16416119f, 0.67167753f, 0.16416125f, 0.16416137f, 0.67167723f, 0.16416137f,
-    0.16416135f, 0.67167735f, 0.16416131f, 0.16406937f, 0.6720449f, 0.16388574f, 0.16388574f,
-    0.6720449f, 0.16406937f, 0.16416128f, 0.6716774f, 0.16416128f, 0.16416137f, 0.67167705f,
-    0.16416155f, 0.16416155f, 0.67167705f, 0.16416137f, 0.16416128f, 0.6716774f, 0.16416128f,
-    0.16416128f, 0.6716774f, 0.16416128f, 0.16416128f, 0.6716774f, 0.16416128f, 0.16416137f,
-    0.67167705f, 0.16416155f, 0.16416155f, 0.67167705f, 0.16416137f, 0.16416128f, 0.6716774f,
-    0.16416128f, 0.16416137f, 0.67167705f, 0.16416155f, 0.16406946f, 0.67204523f, 0.16388531f,
-    0.1638854f, 0.6720449f, 0.16406973f, 0.16416182f, 0.6716767f, 0.16416146f, 0.16416128f,
-    0.6716774f, 0.16416128f, 0.16416128f, 0.6716774f, 0.16416128f, 0.16416128f, 0.6716774f,
-    0.16416128f, 0.16416128f, 0.6716774f, 0.16416128f, 0.16416128f, 0.6716774f, 0.16416128f,
-    0.16416128f, 0.6716774f, 0.16416128f, 0.16406937f, 0.6720449f, 0.16388574f, 0.1619801f,
-    0.6795882f, 0.15843172f, 0.15179184f, 0.70563006f, 0.14257812f, 0.13377798f, 0.74082917f,
-    0.12539284f, 0.11716935f, 0.77366227f, 0.10916835f, 0.10147503f, 0.8044069f, 0.0941181f,
-    0.08697376f, 0.8329275f, 0.0800987f, 0.07351925f, 0.8592087f, 0.067272075f, 0.061955757f,
-    0.88064337f, 0.057400893f, 0.052441906f, 0.90025574f, 0.047302354f, 0.041090015f, 0.92436767f,
-    0.034542333f, 0.028368354f, 0.94877684f, 0.022854807f, 0.018409465f, 0.966764f, 0.014826563f,
-    0.012518234f, 0.9764843f, 0.010997461f, 0.011248358f, 0.9753066f, 0.013445084f, 0.015747825f,
-    0.9662399f, 0.018012246f, 0.020742731f, 0.95518243f, 0.024074866f, 0.028804164f, 0.9354538f,
-    0.035742067f, 0.044153888f, 0.90159994f, 0.05424615f, 0.06497638f, 0.8595174f, 0.07550625f,
-    0.08633352f, 0.81676143f, 0.09690502f, 0.10791284f, 0.7729709f, 0.11911622f, 0.13014321f,
-    0.729247f, 0.14060979f, 0.15048368f, 0.6900918f, 0.15942454f, 0.16860254f, 0.6534169f,
-    0.1779806f, 0.18908408f, 0.6086677f, 0.20224823f, 0.2155652f, 0.55554f, 0.22889476f,
-    0.24099207f, 0.5075385f, 0.25146943f, 0.26189324f, 0.46590856f, 0.2721982f, 0.2787734f,
-    0.43999168f, 0.28123492f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f,
-    0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f,
-    0.28268433f, 0.43421528f, 0.2831004f, 0.2831004f, 0.43421528f, 0.28268433f, 0.28247815f,
-    0.4350405f, 0.2824813f, 0.2824813f, 0.4350405f, 0.28247815f, 0.28247657f, 0.43504685f,
-    0.28247657f, 0.28268433f, 0.43421528f, 0.2831004f, 0.2831004f, 0.43421528f, 0.28268433f,
-    0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f,
-    0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28268433f, 0.43421528f,
-    0.2831004f, 0.2831004f, 0.43421528f, 0.28268433f, 0.28247657f, 0.43504685f, 0.28247657f,
-    0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f,
-    0.43504685f, 0.28247657f, 0.28268433f, 0.43421528f, 0.2831004f, 0.2831004f, 0.43421528f,
-    0.28268433f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f,
-    0.28247657f, 0.43504685f, 0.28247657f, 0.2826859f, 0.43420893f, 0.28310516f, 0.28310516f,
-    0.43420893f, 0.2826859f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247657f, 0.43504685f,
-    0.28247657f, 0.28247657f, 0.43504685f, 0.28247657f, 0.28247648f, 0.43504706f, 0.28247645f,
-    0.28264984f, 0.43429804f, 0.2830521f, 0.28028315f, 0.4417197f, 0.27799714f, 0.25054842f,
-    0.56275946f, 0.18669213f, 0.59807193f, 0.4019281f, 0.0f
-};
+typedef struct {
+    int32_t first, count;
+} cubic_sensor_run;
 
-static void cubic_sensor_propagate0(cubic_sensor_filter *f)
+/* The nodes that the body of the density reaches in a step. What would go further is dropped. */
+static CUBIC_SENSOR_INLINE cubic_sensor_run cubic_sensor_reached(cubic_sensor_filter *f, int a, int32_t reach)
 {
-    const int32_t first = f->first[0], count = f->count[0];
-    const int32_t lowest = first > 1 ? first - 1 : 0;
-    const int32_t end = first + count + 1;
-    const int32_t reached = (end < 93 ? end : 93) - lowest;
-    const cubic_sensor_real *in = cubic_sensor_mass(f);
-    const CUBIC_SENSOR_FLASH cubic_sensor_real *shares = &cubic_sensor_band0[first * 3];
+    int32_t lowest, highest;
+    cubic_sensor_find_body(f, a, &lowest, &highest);
+    const int32_t first = f->first[a] + lowest - reach, end = f->first[a] + highest + reach + 1;
+    cubic_sensor_run run;
+    run.first = first > 0 ? first : 0;
+    run.count = (end < cubic_sensor_axes[a].nodes ? end : cubic_sensor_axes[a].nodes) - run.first;
+    return run;
+}
+
+/* The mass from a node on. It has zeros on both sides, as far as a step looks. */
+static CUBIC_SENSOR_INLINE const cubic_sensor_real *cubic_sensor_padded_from(cubic_sensor_filter *f, int32_t node)
+{
+    cubic_sensor_real *mass = cubic_sensor_mass(f), *end = mass + f->count[0];
+    end[0] = end[1] = 0.0f;
+    return mass + (node - f->first[0]);
+}
+
+static CUBIC_SENSOR_INLINE void cubic_sensor_propagate(cubic_sensor_filter *f)
+{
+    if (!f->settled) {
+        cubic_sensor_settle(f);
+        f->tallied = 0;
+    }
+    cubic_sensor_recall_tally(f);
+    const cubic_sensor_run new0 = cubic_sensor_reached(f, 0, 1);
+    const cubic_sensor_real gain = 1.0f / f->sums[0];
     cubic_sensor_real *out = cubic_sensor_spare(f);
-    cubic_sensor_real owed0 = 0.0f, owed1 = 0.0f;
-    int32_t i = 0;
-    for (; i < count && first + i < 1; i++, shares += 3) {
-        const cubic_sensor_real amount = in[i]; /* its first target is off the grid */
-        owed0 = owed1 + amount * shares[1];
-        owed1 = amount * shares[2];
+    const cubic_sensor_real *in = cubic_sensor_padded_from(f, new0.first);
+    const CUBIC_SENSOR_FLASH cubic_sensor_real *shares = &cubic_sensor_band0[new0.first];
+    CUBIC_SENSOR_SHORT for (int32_t j = 0; j < new0.count; j++) {
+        out[j] = gain * (shares[j] * in[j - 1] + shares[94 + j] * in[j] + shares[188 + j] * in[j + 1]);
     }
-    for (; i < count; i++, shares += 3, out += 1) {
-        const cubic_sensor_real amount = in[i];
-        *out = owed0 + amount * shares[0];
-        owed0 = owed1 + amount * shares[1];
-        owed1 = amount * shares[2];
-    }
-    if (first + count >= 1) {
-        *out = owed0;
-        out += 1;
-    }
-    if (first + count <= 92) {
-        *out = owed1;
-    }
-    f->first[0] = lowest;
-    f->count[0] = reached;
+    f->first[0] = new0.first;
+    f->count[0] = new0.count;
     cubic_sensor_swap(f);
+    f->total = 1.0f;
+    f->settled = f->tallied = 0;
 }
 
 cubic_sensor_status cubic_sensor_predict(cubic_sensor_filter *f, const cubic_sensor_real *inputs)
 {
     const cubic_sensor_status status = cubic_sensor_hold_inputs(f, inputs);
-    if (!f->settled) {
-        cubic_sensor_settle(f);
-    }
-    cubic_sensor_propagate0(f);
-    f->settled = 0;
+    cubic_sensor_propagate(f);
     return status;
 }
 
@@ -620,8 +780,10 @@ static CUBIC_SENSOR_RARE void cubic_sensor_start(cubic_sensor_filter *f, const c
         f->count[a] = cubic_sensor_axes[a].nodes;
     }
     const int32_t size = cubic_sensor_size(f);
-    cubic_sensor_real *mass = f->buffer[0];
-    f->live = 0;
+    f->live = f->tallied = 0;
+    cubic_sensor_real *mass = cubic_sensor_mass(f);
+    cubic_sensor_clear(f->buffer[0], 2);
+    cubic_sensor_clear(f->buffer[1], 2);
     for (int32_t n = 0; n < size; n++) {
         mass[n] = 1.0f;
     }
@@ -681,14 +843,14 @@ static void cubic_sensor_weigh0(cubic_sensor_filter *f, const cubic_sensor_real 
     const cubic_sensor_real z_dy = readings[0];
     const cubic_sensor_real *mass = cubic_sensor_mass(f);
     cubic_sensor_real *out = cubic_sensor_spare(f), total = 0.0f;
-    const cubic_sensor_real v0 = 100.0f * z_dy;
+    const cubic_sensor_real v0 = 1.5092102f * z_dy;
     const cubic_sensor_real ideal = 0.0f;
     const cubic_sensor_real offset = 1.3836466f;
     int32_t n = 0;
-    for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
+    CUBIC_SENSOR_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
         const cubic_sensor_real node0 = cubic_sensor_at_nodes0[f->first[0] + i0];
-        const cubic_sensor_real v1 = v0 - node0;
-        const cubic_sensor_real fit = -0.005f * (v1 * v1);
+        const cubic_sensor_real v1 = v0 + node0;
+        const cubic_sensor_real fit = -21.951818f * (v1 * v1);
         total += out[n] = mass[n] * cubic_sensor_weight(fit);
     }
     w->total = total;
@@ -707,6 +869,75 @@ static void cubic_sensor_weigh(cubic_sensor_filter *f, int sensor, const cubic_s
     }
 }
 
+/* The quick update weighs all readings at once, and leaves the density unnormalised. It keeps its
+ * result only where the full update would neither gate nor zoom. */
+
+#define CUBIC_SENSOR_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
+
+/* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
+static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_falloff(cubic_sensor_real scaled)
+{
+    const cubic_sensor_real root = scaled + 0.6859943f;
+    cubic_sensor_real power = root * root + 0.5294118f;
+    power *= power;
+    power *= power;
+    power *= power;
+    power *= power;
+    return power;
+}
+
+/* The sensor `dy`, into the spare buffer. Returns the logarithm of the factor left out. */
+static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_glance0(cubic_sensor_filter *f, const cubic_sensor_real *readings,
+    uint32_t used, const cubic_sensor_real *mass)
+{
+    (void)used;
+    const cubic_sensor_real z_dy = readings[0];
+    cubic_sensor_real *out = cubic_sensor_spare(f);
+    const cubic_sensor_real v0 = 1.5092102f * z_dy;
+    const cubic_sensor_real offset = 1.3836466f;
+    int32_t n = 0;
+    CUBIC_SENSOR_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
+        const cubic_sensor_real node0 = cubic_sensor_at_nodes0[f->first[0] + i0];
+        const cubic_sensor_real v1 = v0 + node0;
+        const cubic_sensor_real square0 = v1 * v1;
+        out[n] = mass[n] / cubic_sensor_falloff(square0) + CUBIC_SENSOR_LIFT;
+    }
+    return offset;
+}
+
+static CUBIC_SENSOR_INLINE void cubic_sensor_add_evidence(cubic_sensor_filter *f, cubic_sensor_real offset, cubic_sensor_real share)
+{
+    cubic_sensor_accumulate(f->log_likelihood, offset + cubic_sensor_log_of_normal(share));
+}
+
+/* Readings that agree with the estimate take from the doubt. */
+static CUBIC_SENSOR_INLINE void cubic_sensor_relieve(cubic_sensor_filter *f, uint32_t sensors)
+{
+    if (f->doubt[0] > 0 && (sensors & 1u)) {
+        f->doubt[0]--;
+    }
+}
+
+/* Takes in the `chosen` readings and returns 1, or leaves the density as it was and returns 0. */
+static CUBIC_SENSOR_INLINE int cubic_sensor_take_quickly(cubic_sensor_filter *f, const cubic_sensor_real *readings,
+    uint32_t chosen, uint32_t used)
+{
+    (void)chosen;
+    const cubic_sensor_real offset = cubic_sensor_glance0(f, readings, used, cubic_sensor_mass(f));
+    cubic_sensor_swap(f);
+    cubic_sensor_tally(f);
+    const cubic_sensor_real total = f->sums[0], share = total / f->total;
+    f->tallied = share > 0.00039175895f && total > 1.0e-06f;
+    if (!f->tallied) {
+        cubic_sensor_swap(f);
+        return 0;
+    }
+    f->total = total;
+    f->settled = 1;
+    cubic_sensor_add_evidence(f, offset, share);
+    return 1;
+}
+
 /* For a Gaussian density and a linear sensor: the innovation over its std, squared. */
 static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_mismatch(cubic_sensor_filter *f, const cubic_sensor_weighing *w)
 {
@@ -722,18 +953,19 @@ static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_mismatch(cubic_sensor_fi
 }
 
 /* Takes in one reading, unless it is outside its gate. */
-static cubic_sensor_status cubic_sensor_take(cubic_sensor_filter *f, int sensor, const cubic_sensor_real *readings,
+static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filter *f, int sensor, const cubic_sensor_real *readings,
     uint32_t used, int *disagrees)
 {
     cubic_sensor_weighing w;
     cubic_sensor_box box;
     cubic_sensor_real log_total;
+    f->tallied = 0;
     cubic_sensor_weigh(f, sensor, readings, used, &w);
     if (!(w.total > 1.0e-18f)) {
         *disagrees = 1;
         return CUBIC_SENSOR_REJECTED;
     }
-    log_total = cubic_sensor_log(w.total);
+    log_total = cubic_sensor_log(w.total / f->total);
     /* A bound that costs nothing settles most readings. */
     const cubic_sensor_real gate = cubic_sensor_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
     const int harmless = bound <= gate && bound <= 16.0f;
@@ -757,57 +989,112 @@ static cubic_sensor_status cubic_sensor_take(cubic_sensor_filter *f, int sensor,
     return widened ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
 }
 
-/* The mean on one axis, in cells from the origin. */
-static cubic_sensor_real cubic_sensor_centre(const cubic_sensor_filter *f, int a, const cubic_sensor_real *marginal)
-{
-    cubic_sensor_real sum = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        sum += marginal[j] * cubic_sensor_places(a)[f->first[a] + j];
-    }
-    return sum;
-}
+/* Without vector units, the sums are cheapest in the loop that makes their terms. */
+#if defined(__SSE2__) || defined(__ARM_NEON) || defined(__riscv_vector)
+#define CUBIC_SENSOR_SUMS_APART 1
+#else
+#define CUBIC_SENSOR_SUMS_APART 0
+#endif
 
-static int cubic_sensor_piled_at_edge(const cubic_sensor_filter *f, int a, const cubic_sensor_real *marginal)
+/* Predict and the quick update in one loop, with their bits. If it returns 0, nothing has changed. */
+static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f, const cubic_sensor_real *readings)
 {
-    const int32_t last = f->count[a] - 1, inner = last > 0;
-    if (cubic_sensor_axes[a].periodic) {
+    if (!(f->settled & f->tallied)) {
         return 0;
     }
-    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f)
-        || (f->first[a] + last >= cubic_sensor_axes[a].most_cells
-            && marginal[last] + marginal[last - inner] > 0.1f);
+    const cubic_sensor_run run = cubic_sensor_reached(f, 0, 1);
+    const cubic_sensor_real gain = 1.0f / f->sums[0], *in = cubic_sensor_padded_from(f, run.first);
+    cubic_sensor_real *out = cubic_sensor_spare(f), sums[3] = {0};
+    const cubic_sensor_real z_dy = readings[0];
+    const cubic_sensor_real v0 = 1.5092102f * z_dy;
+    const cubic_sensor_real offset = 1.3836466f;
+    CUBIC_SENSOR_SHORT for (int32_t j = 0; j < run.count; j++) {
+        const int32_t node = run.first + j;
+        const cubic_sensor_real mass = gain * (cubic_sensor_band0[node] * in[j - 1] + cubic_sensor_band0[94 + node] * in[j] + cubic_sensor_band0[188 + node] * in[j + 1]);
+        const cubic_sensor_real node0 = cubic_sensor_at_nodes0[node];
+        const cubic_sensor_real v1 = v0 + node0;
+        const cubic_sensor_real square0 = v1 * v1;
+        const cubic_sensor_real product = out[j] = mass / cubic_sensor_falloff(square0) + CUBIC_SENSOR_LIFT;
+        if (!CUBIC_SENSOR_SUMS_APART) {
+            cubic_sensor_count_in(sums, product, cubic_sensor_places0[node]);
+        }
+    }
+    for (int32_t j = 0; CUBIC_SENSOR_SUMS_APART && j < run.count; j++) {
+        cubic_sensor_count_in(sums, out[j], cubic_sensor_places0[run.first + j]);
+    }
+    if (!(sums[0] > 0.00039175895f)) {
+        return 0;
+    }
+    f->first[0] = run.first;
+    f->count[0] = run.count;
+    f->total = f->sums[0] = sums[0];
+    f->sums[1] = sums[1];
+    f->sums[2] = sums[2];
+    cubic_sensor_swap(f);
+    cubic_sensor_add_evidence(f, offset, sums[0]);
+    cubic_sensor_relieve(f, 1u);
+    return 1;
 }
 
-static cubic_sensor_status cubic_sensor_estimate_axis(cubic_sensor_filter *f, int a, cubic_sensor_real *centre,
-    cubic_sensor_real *mean, cubic_sensor_real *std)
+/* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
+static CUBIC_SENSOR_APART cubic_sensor_real cubic_sensor_variance_about(cubic_sensor_filter *f, int a, cubic_sensor_real centre)
 {
-    const cubic_sensor_real *marginal = cubic_sensor_mass_along(f, a);
-    const cubic_sensor_real middle = cubic_sensor_centre(f, a, marginal);
-    cubic_sensor_real variance = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        const cubic_sensor_real deviation = cubic_sensor_places(a)[f->first[a] + j] - middle;
-        variance += marginal[j] * (deviation * deviation);
-    }
-    *centre = middle;
-    *mean = cubic_sensor_position(f, a, middle);
-    *std = cubic_sensor_spacing(f, a) * cubic_sensor_sqrt(variance);
-    if (cubic_sensor_piled_at_edge(f, a, marginal)) {
-        return CUBIC_SENSOR_EDGE;
-    }
-    const cubic_sensor_real width = cubic_sensor_width(f, a, f->count[a] / 2);
-    return variance < 0.1f * (width * width) ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
+    cubic_sensor_real sums[3];
+    cubic_sensor_moments(f, a, cubic_sensor_marginal_of(f, a), centre, sums);
+    return sums[2] / sums[0];
 }
 
-cubic_sensor_status cubic_sensor_estimate(cubic_sensor_filter *f, cubic_sensor_result *out)
+/* The mean in cells from the origin, and the variance. */
+static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_on_line(cubic_sensor_filter *f, int a, cubic_sensor_real *variance)
+{
+    const cubic_sensor_real *sums = f->sums;
+    const cubic_sensor_real offset = sums[1] / sums[0], square = offset * offset;
+    *variance = sums[2] / sums[0] - square;
+    if (square > 4096.0f * *variance) {
+        *variance = cubic_sensor_variance_about(f, a, offset);
+    }
+    return offset;
+}
+
+static CUBIC_SENSOR_INLINE int cubic_sensor_piled_at_edge(cubic_sensor_filter *f, int a)
+{
+    const cubic_sensor_real *marginal = cubic_sensor_marginal_of(f, a);
+    const int32_t last = f->count[a] - 1, inner = last > 0;
+    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f * f->sums[0])
+        || (f->first[a] + last >= cubic_sensor_axes[a].most_cells
+            && marginal[last] + marginal[last - inner] > 0.1f * f->sums[0]);
+}
+
+static CUBIC_SENSOR_INLINE int cubic_sensor_is_coarse(const cubic_sensor_filter *f, int a, cubic_sensor_real variance)
+{
+    if (variance >= 1.3919348f) {
+        return 0;
+    }
+    const int32_t node = f->first[a] + (f->count[a] >> 1);
+    const CUBIC_SENSOR_FLASH cubic_sensor_real *pair = cubic_sensor_places(a) + (node - (node > 0));
+    const cubic_sensor_real gap = pair[1] - pair[0];
+    return variance < 0.1f * (gap * gap);
+}
+
+static CUBIC_SENSOR_INLINE cubic_sensor_status cubic_sensor_report(cubic_sensor_filter *f, cubic_sensor_result *out)
 {
     cubic_sensor_status status = CUBIC_SENSOR_OK;
-    cubic_sensor_real centres[1];
-    status |= cubic_sensor_estimate_axis(f, 0, &centres[0], &out->mean[0], &out->std[0]);
+    cubic_sensor_real centres[1], variances[CUBIC_SENSOR_AXES];
+    centres[0] = cubic_sensor_on_line(f, 0, &variances[0]);
+    out->mean[0] = cubic_sensor_position(f, 0, centres[0]);
+    out->std[0] = cubic_sensor_spacing(f, 0) * cubic_sensor_sqrt(variances[0]);
+    status |= cubic_sensor_piled_at_edge(f, 0) ? CUBIC_SENSOR_EDGE : cubic_sensor_is_coarse(f, 0, variances[0]) ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
     for (int i = 0; i < CUBIC_SENSOR_STATES; i++) {
         out->covariance[i][i] = out->std[i] * out->std[i];
     }
     out->log_likelihood = f->log_likelihood[0];
     return status;
+}
+
+cubic_sensor_status cubic_sensor_estimate(cubic_sensor_filter *f, cubic_sensor_result *out)
+{
+    cubic_sensor_recall_tally(f);
+    return cubic_sensor_report(f, out);
 }
 
 /* The top of the parabola through the logarithms at the best node and its two neighbours. */
@@ -957,10 +1244,10 @@ static cubic_sensor_status cubic_sensor_judge(cubic_sensor_filter *f, int sensor
     return status | CUBIC_SENSOR_LOST;
 }
 
-cubic_sensor_status cubic_sensor_update(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_update_in_full(cubic_sensor_filter *f,
     const cubic_sensor_real *readings, uint32_t present)
 {
-    cubic_sensor_status status = cubic_sensor_hold_inputs(f, inputs);
+    cubic_sensor_status status = CUBIC_SENSOR_OK;
     uint32_t used = 0;
     for (int sensor = 0; sensor < CUBIC_SENSOR_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
@@ -975,6 +1262,21 @@ cubic_sensor_status cubic_sensor_update(cubic_sensor_filter *f, const cubic_sens
         used |= (own & CUBIC_SENSOR_REJECTED) ? 0u : bit;
         status |= own;
     }
+    return status;
+}
+
+cubic_sensor_status cubic_sensor_update(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+    const cubic_sensor_real *readings, uint32_t present)
+{
+    const cubic_sensor_status status = cubic_sensor_hold_inputs(f, inputs);
+    present &= 1u;
+    if (!present) {
+        return status;
+    }
+    if (!cubic_sensor_take_quickly(f, readings, present, 0u)) {
+        return status | cubic_sensor_update_in_full(f, readings, present);
+    }
+    cubic_sensor_relieve(f, present);
     return status;
 }
 
@@ -1061,12 +1363,22 @@ cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f, const cub
     return cubic_sensor_update(f, inputs, readings, UINT32_C(1) << sensor);
 }
 
-cubic_sensor_status cubic_sensor_step(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+static CUBIC_SENSOR_APART cubic_sensor_status cubic_sensor_step_in_parts(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
     const cubic_sensor_real *readings, uint32_t present, cubic_sensor_result *out)
 {
     cubic_sensor_status status = cubic_sensor_predict(f, inputs);
     status |= cubic_sensor_update(f, inputs, readings, present);
     return status | cubic_sensor_estimate(f, out);
+}
+
+cubic_sensor_status cubic_sensor_step(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+    const cubic_sensor_real *readings, uint32_t present, cubic_sensor_result *out)
+{
+    const cubic_sensor_status status = cubic_sensor_hold_inputs(f, inputs);
+    if ((present & 1u) && cubic_sensor_step_at_once(f, readings)) {
+        return status | cubic_sensor_report(f, out);
+    }
+    return cubic_sensor_step_in_parts(f, inputs, readings, present, out);
 }
 
 static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_test_readings[16] CUBIC_SENSOR_TABLE = {
@@ -1104,11 +1416,9 @@ static CUBIC_SENSOR_RARE uint32_t cubic_sensor_hash_table(uint32_t hash,
 CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
 {
     uint32_t hash = UINT32_C(2166136261);
-    hash = cubic_sensor_hash_table(hash, cubic_sensor_places0, 93);
-    hash = cubic_sensor_hash_table(hash, cubic_sensor_at_nodes0, 93);
-    hash = cubic_sensor_hash_table(hash, cubic_sensor_band0, 279);
+    hash = cubic_sensor_hash_table(hash, cubic_sensor_nodes, 470);
     hash = cubic_sensor_hash_table(hash, cubic_sensor_test_readings, 16);
-    if (hash != UINT32_C(3412802917)) {
+    if (hash != UINT32_C(235454573)) {
         return 1;
     }
 
@@ -1125,7 +1435,7 @@ CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
         hash = cubic_sensor_hash_reals(hash, result.std, CUBIC_SENSOR_STATES);
         hash = cubic_sensor_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(1335992995) ? 0 : 2;
+    return hash == UINT32_C(2413765579) ? 0 : 2;
 }
 
-/* yaugen stamp: model 78945059f754, text 878b4f0cdafb */
+/* yaugen stamp: model 78945059f754, text 18ac87e8f06f */

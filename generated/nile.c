@@ -53,7 +53,11 @@ static inline nile_real nile_real_of(uint32_t bits)
 
 static inline nile_real nile_abs(nile_real x)
 {
+#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+    return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
+#else
     return nile_real_of(nile_bits_of(x) & 0x7fffffffu);
+#endif
 }
 
 /* erf(x) for |x| < 1. */
@@ -170,17 +174,23 @@ static inline nile_real nile_log_parts(nile_real x,
     return s * (*f - z * p);
 }
 
+/* For a positive normal number. */
+static inline nile_real nile_log_of_normal(nile_real x)
+{
+    nile_real exponent, f;
+    const nile_real correction = nile_log_parts(x, &exponent, &f);
+    return f - correction + exponent * 0.6931472f;
+}
+
 static nile_real nile_log(nile_real x)
 {
-    nile_real exponent, f, correction;
     if (!nile_is_positive_normal(x)) {
         if (nile_abs(x) < 1.1754944e-38f) {
             return -nile_real_of(0x7f800000u); /* minus infinity */
         }
         return x < 0.0f ? nile_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    correction = nile_log_parts(x, &exponent, &f);
-    return f - correction + exponent * 0.6931472f;
+    return nile_log_of_normal(x);
 }
 
 static inline nile_real nile_max(nile_real a, nile_real b)
@@ -188,19 +198,49 @@ static inline nile_real nile_max(nile_real a, nile_real b)
     return a > b ? a : b;
 }
 
-/* Newton's iteration, from a guess that halves the exponent. */
-static nile_real nile_sqrt(nile_real x)
+/* For a positive normal number. It is correctly rounded, so the chip's own instruction gives the
+ * same bits as the portable code. */
+static inline nile_real nile_sqrt_of_normal(nile_real x)
 {
-    nile_real root;
+#if defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %s0, %s0" : "+w"(x));
+#elif defined(__GNUC__) && defined(__ARM_FP) && (__ARM_FP & 4)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+#elif defined(__GNUC__) && defined(__riscv_flen) && defined(__riscv_fsqrt) && __riscv_flen >= 32
+    __asm__("fsqrt.s %0, %0" : "+f"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && defined(__AVX__)
+    __asm__("vsqrtss %0, %0, %0" : "+x"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__)
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#else
+    if (!nile_is_positive_normal(x)) {
+        return nile_real_of(0x7fc00000u); /* NaN */
+    }
+    /* Newton's iteration from a guess that halves the exponent ends within one last place. */
+    const uint32_t square = nile_bits_of(x), one = 0x00800000u;
+    nile_real root = nile_real_of((square >> 1) + 0x1fbb50b1u);
+    for (int turn = 0; turn < 3; turn++) {
+        root = (root + x / root) * 0.5f;
+    }
+    /* From one place below, go up while x is above the square of the halfway point. */
+    uint32_t bits = nile_bits_of(root) - 1u;
+    for (int turn = 0; turn < 2; turn++) {
+        const uint32_t digits = (bits & (one - 1u)) + one;
+        const uint32_t shift = (square >> 23) + 150u - 2u * (bits >> 23);
+        bits += (digits * (digits + 1u) - (((square & (one - 1u)) + one) << shift)) >> 31;
+    }
+    x = nile_real_of(bits);
+#endif
+    return x;
+}
+
+static inline nile_real nile_sqrt(nile_real x)
+{
     if (!nile_is_positive_normal(x)) {
         x = nile_flush(x);
         return x < 0.0f ? nile_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    root = nile_real_of((nile_bits_of(x) >> 1) + 0x1fbb50b1u);
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    return root;
+    return nile_sqrt_of_normal(x);
 }
 
 /* NaN becomes `low`. */
@@ -955,4 +995,4 @@ NILE_RARE int nile_selftest(nile_filter *scratch)
     return hash == UINT32_C(1956717026) ? 0 : 2;
 }
 
-/* yaugen stamp: model f5f4f1165cf7, text 0a848a36635f */
+/* yaugen stamp: model f5f4f1165cf7, text 9136e3efd63f */

@@ -59,7 +59,11 @@ static inline pendulum_real pendulum_real_of(uint32_t bits)
 
 static inline pendulum_real pendulum_abs(pendulum_real x)
 {
+#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+    return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
+#else
     return pendulum_real_of(pendulum_bits_of(x) & 0x7fffffffu);
+#endif
 }
 
 /* A size that is not negative, with the sign of `source`. */
@@ -187,17 +191,23 @@ static inline pendulum_real pendulum_log_parts(pendulum_real x,
     return s * (*f - z * p);
 }
 
+/* For a positive normal number. */
+static inline pendulum_real pendulum_log_of_normal(pendulum_real x)
+{
+    pendulum_real exponent, f;
+    const pendulum_real correction = pendulum_log_parts(x, &exponent, &f);
+    return f - correction + exponent * 0.6931472f;
+}
+
 static pendulum_real pendulum_log(pendulum_real x)
 {
-    pendulum_real exponent, f, correction;
     if (!pendulum_is_positive_normal(x)) {
         if (pendulum_abs(x) < 1.1754944e-38f) {
             return -pendulum_real_of(0x7f800000u); /* minus infinity */
         }
         return x < 0.0f ? pendulum_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    correction = pendulum_log_parts(x, &exponent, &f);
-    return f - correction + exponent * 0.6931472f;
+    return pendulum_log_of_normal(x);
 }
 
 static inline pendulum_real pendulum_max(pendulum_real a, pendulum_real b)
@@ -217,19 +227,49 @@ static pendulum_real pendulum_sin(pendulum_real x)
     return pendulum_sin_quadrant(r, quadrant);
 }
 
-/* Newton's iteration, from a guess that halves the exponent. */
-static pendulum_real pendulum_sqrt(pendulum_real x)
+/* For a positive normal number. It is correctly rounded, so the chip's own instruction gives the
+ * same bits as the portable code. */
+static inline pendulum_real pendulum_sqrt_of_normal(pendulum_real x)
 {
-    pendulum_real root;
+#if defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %s0, %s0" : "+w"(x));
+#elif defined(__GNUC__) && defined(__ARM_FP) && (__ARM_FP & 4)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+#elif defined(__GNUC__) && defined(__riscv_flen) && defined(__riscv_fsqrt) && __riscv_flen >= 32
+    __asm__("fsqrt.s %0, %0" : "+f"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && defined(__AVX__)
+    __asm__("vsqrtss %0, %0, %0" : "+x"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__)
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#else
+    if (!pendulum_is_positive_normal(x)) {
+        return pendulum_real_of(0x7fc00000u); /* NaN */
+    }
+    /* Newton's iteration from a guess that halves the exponent ends within one last place. */
+    const uint32_t square = pendulum_bits_of(x), one = 0x00800000u;
+    pendulum_real root = pendulum_real_of((square >> 1) + 0x1fbb50b1u);
+    for (int turn = 0; turn < 3; turn++) {
+        root = (root + x / root) * 0.5f;
+    }
+    /* From one place below, go up while x is above the square of the halfway point. */
+    uint32_t bits = pendulum_bits_of(root) - 1u;
+    for (int turn = 0; turn < 2; turn++) {
+        const uint32_t digits = (bits & (one - 1u)) + one;
+        const uint32_t shift = (square >> 23) + 150u - 2u * (bits >> 23);
+        bits += (digits * (digits + 1u) - (((square & (one - 1u)) + one) << shift)) >> 31;
+    }
+    x = pendulum_real_of(bits);
+#endif
+    return x;
+}
+
+static inline pendulum_real pendulum_sqrt(pendulum_real x)
+{
     if (!pendulum_is_positive_normal(x)) {
         x = pendulum_flush(x);
         return x < 0.0f ? pendulum_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    root = pendulum_real_of((pendulum_bits_of(x) >> 1) + 0x1fbb50b1u);
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    return root;
+    return pendulum_sqrt_of_normal(x);
 }
 
 /* A quick e^v for v <= 0, as 2^n 2^r with n whole and |r| <= 1/2. It is exactly 1 at 0, and
@@ -315,6 +355,15 @@ static void pendulum_forget_doubt(pendulum_filter *f)
 #define PENDULUM_IMPOSSIBLE (-1.0e+30f) /* the logarithm of no mass */
 #define PENDULUM_LEAST_MASS 1.0e-25f /* that is divided by */
 
+/* The usual step is built as one piece, and what it seldom needs is kept out of it. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define PENDULUM_INLINE inline __attribute__((always_inline))
+#define PENDULUM_APART __attribute__((noinline))
+#else
+#define PENDULUM_INLINE inline
+#define PENDULUM_APART
+#endif
+
 typedef struct {
     pendulum_real low, high, span;
     int32_t periodic;
@@ -323,8 +372,8 @@ typedef struct {
 } pendulum_axis;
 
 static const pendulum_axis pendulum_axes[PENDULUM_AXES] = {
-    {-3.1415927f, 3.1415927f, 6.2831855f, 1, 73, 4, 4194304}, /* angle */
-    {-20.0f, 20.0f, 40.0f, 0, 73, 4, 4194304}, /* rate */
+    {-3.1415927f, 3.1415927f, 6.2831855f, 1, 57, 6, 3145728}, /* angle */
+    {-20.0f, 20.0f, 40.0f, 0, 57, 6, 3145728}, /* rate */
 };
 
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
@@ -423,28 +472,73 @@ static pendulum_real pendulum_position(const pendulum_filter *f, int a, pendulum
     return pendulum_wrapped(a, value);
 }
 
-/* The mass at each node of one axis. */
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+
+static PENDULUM_INLINE void pendulum_count_in(pendulum_real sums[3], pendulum_real mass, pendulum_real distance)
+{
+    const pendulum_real moment = mass * distance;
+    sums[0] += mass;
+    sums[1] += moment;
+    sums[2] += moment * distance;
+}
+
+/* The mass on a line of nodes, and its first two moments about a place. */
+static PENDULUM_INLINE void pendulum_moments(const pendulum_filter *f, int a, const pendulum_real *marginal,
+    pendulum_real pivot, pendulum_real *result)
+{
+    pendulum_real sums[3] = {0}, distance = -pivot;
+    for (int32_t j = 0; j < f->count[a]; j++) {
+        pendulum_count_in(sums, marginal[j], distance);
+        distance += 1.0f;
+    }
+    result[0] = sums[0];
+    result[1] = sums[1];
+    result[2] = sums[2];
+}
+
+/* The total, and the mass at each node of each axis. */
+static void pendulum_tally(pendulum_filter *f)
+{
+    const pendulum_real *mass = pendulum_mass(f);
+    pendulum_real total = 0.0f;
+    pendulum_clear(f->line[1], f->count[1]);
+    for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+        pendulum_real row = 0.0f;
+        for (int32_t j = 0; j < f->count[1]; j++) {
+            const pendulum_real value = mass[j];
+            f->line[1][j] += value;
+            row += value;
+        }
+        f->line[0][i0] = row;
+        total += row;
+        mass += f->count[1];
+    }
+    f->sums[0] = total;
+}
+
+static const pendulum_real *pendulum_marginal_of(pendulum_filter *f, int a)
+{
+    return f->line[a];
+}
+
+static PENDULUM_APART void pendulum_tally_again(pendulum_filter *f)
+{
+    pendulum_tally(f);
+}
+
+static PENDULUM_INLINE void pendulum_recall_tally(pendulum_filter *f)
+{
+    if (!f->tallied) {
+        pendulum_tally_again(f);
+        f->tallied = 1;
+    }
+}
+
+/* The mass at each node of one axis, whatever passes have run. */
 static const pendulum_real *pendulum_mass_along(pendulum_filter *f, int a)
 {
-    const pendulum_lines lines = pendulum_lines_along(f, a);
-    const pendulum_real *mass = pendulum_mass(f);
-    pendulum_clear(f->line, lines.count);
-    for (int32_t block = 0; block < lines.outer; block++) {
-        if (lines.inner == 1) {
-            for (int32_t j = 0; j < lines.count; j++) {
-                f->line[j] += *mass++;
-            }
-            continue;
-        }
-        for (int32_t j = 0; j < lines.count; j++) {
-            pendulum_real sum = 0.0f;
-            for (int32_t i = 0; i < lines.inner; i++) {
-                sum += *mass++;
-            }
-            f->line[j] += sum;
-        }
-    }
-    return f->line;
+    pendulum_tally_again(f);
+    return pendulum_marginal_of(f, a);
 }
 
 /* Trimming: tails below about 1e-06 of the peak are cut off, so work follows the mass. */
@@ -530,13 +624,13 @@ static void pendulum_crop(pendulum_filter *f, const pendulum_box *box, pendulum_
     f->first[1] += box->start[1];
     f->count[1] = box->count[1];
     pendulum_swap(f);
+    f->total = 1.0f;
 }
 
 /* Crops and normalises. Flushing the least masses keeps subnormal numbers out. */
 static void pendulum_trim(pendulum_filter *f, const pendulum_box *box, pendulum_real total)
 {
     pendulum_crop(f, box, 1.0f / total, 0.03125f * pendulum_cut(f, total));
-    f->settled = 1;
 }
 
 /* Drops negative mass and far tails, and normalises. */
@@ -553,6 +647,83 @@ static void pendulum_settle(pendulum_filter *f)
     }
     pendulum_support(f, mass, total, &box);
     pendulum_trim(f, &box, total);
+}
+
+/* Each step starts by finding the nodes that carry mass, from the marginals. */
+
+/* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+static PENDULUM_INLINE int pendulum_is_compact(const pendulum_filter *f)
+{
+    return (pendulum_real)f->count[0] <= 1.2f * (pendulum_real)f->cells[0]
+        && (pendulum_real)f->count[1] <= 1.2f * (pendulum_real)f->cells[1];
+}
+
+/* How many of the `count` nodes of a tail may go. */
+static PENDULUM_APART int32_t pendulum_spared(const pendulum_filter *f, const pendulum_real *end, int32_t inward,
+    int32_t count, pendulum_real mean)
+{
+    const pendulum_real least = 4.0e-06f * mean;
+    pendulum_real top = 0.0f;
+    int32_t below = 0;
+    int kept = !pendulum_is_compact(f);
+    for (int32_t j = 0; j < count; j++) {
+        const pendulum_real here = end[j * inward];
+        top = pendulum_max(here, top);
+        if (top < least) {
+            below++;
+        } else if (16.0f * here < top) {
+            kept = 1;
+        }
+    }
+    return kept ? below : count;
+}
+
+/* The first and the last node of an axis that are not in a tail. */
+static PENDULUM_INLINE void pendulum_find_body(pendulum_filter *f, int a, int32_t *lowest, int32_t *highest)
+{
+    const pendulum_real *marginal = pendulum_marginal_of(f, a), mean = f->sums[0] / (pendulum_real)f->count[a];
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    const uint32_t cut = pendulum_bits_of(0.004f * mean);
+    const int32_t last = f->count[a] - 1;
+    int32_t low = 0, high = last;
+    while (pendulum_bits_of(marginal[low]) < cut && low < last) {
+        low++;
+    }
+    while (pendulum_bits_of(marginal[high]) < cut && high > low) {
+        high--;
+    }
+    if (low > 2 || last - high > 2 || !pendulum_is_compact(f)) {
+        low = pendulum_spared(f, marginal, 1, low, mean);
+        high = last - pendulum_spared(f, marginal + last, -1, last - high, mean);
+    }
+    *lowest = low;
+    *highest = high;
+}
+
+/* Crops to those nodes and one more each way, so that slow spread can build up. Normalises. */
+static void pendulum_reframe(pendulum_filter *f)
+{
+    pendulum_box box;
+    pendulum_recall_tally(f);
+    f->tallied = 0;
+    for (int a = 0; a < PENDULUM_AXES; a++) {
+        const int32_t count = f->count[a];
+        int32_t lowest = 0, highest;
+        if (pendulum_is_ring(f, a)) {
+            const pendulum_real *marginal = pendulum_marginal_of(f, a), cut = 4.0e-06f * (f->sums[0] / (pendulum_real)count);
+            const pendulum_lines line = {1, count, 1};
+            while (lowest < count - 1 && marginal[lowest] < cut) {
+                lowest++;
+            }
+            pendulum_open_ring(marginal, line, cut, lowest, &box.start[a], &box.count[a]);
+            continue;
+        }
+        pendulum_find_body(f, a, &lowest, &highest);
+        box.start[a] = lowest > 0 ? lowest - 1 : 0;
+        box.count[a] = (highest + 1 < count ? highest + 2 : count) - box.start[a];
+    }
+    pendulum_trim(f, &box, f->sums[0]);
 }
 
 /* Between nodes the density is cubic in its logarithm: positive, and exact for a Gaussian. */
@@ -718,7 +889,7 @@ static PENDULUM_RARE void pendulum_align(pendulum_filter *f, int a)
             outside += marginal[j];
         }
     }
-    if (outside > 0.001f) {
+    if (outside > 0.001f * f->total) {
         const pendulum_real taps[2] = {1.0f - f->phase[a], f->phase[a]};
         f->phase[a] = 0.0f;
         pendulum_convolve(f, a, taps, 2);
@@ -811,6 +982,7 @@ static pendulum_real pendulum_refine(pendulum_filter *f, int a)
     for (int32_t n = 0; n < size; n++) {
         mass[n] *= gain;
     }
+    f->total = 1.0f;
     return total;
 }
 
@@ -860,8 +1032,8 @@ static int pendulum_coarsen(pendulum_filter *f, int a, int forced)
         alternating += odd ? -moment : moment;
     }
     const pendulum_real aliased = sums[0] - sums[1];
-    const int resolved = pendulum_abs(aliased) < 0.002f
-        && pendulum_abs(alternating - aliased * centre) < 0.01f;
+    const int resolved = pendulum_abs(aliased) < 0.002f * f->total
+        && pendulum_abs(alternating - aliased * (centre / f->total)) < 0.01f * f->total;
     if (resolved) {
         const pendulum_lines lines = pendulum_begin_pass(f, a, (old_count - skipped + 1) / 2);
         for (int32_t j = 0; j < f->count[a]; j++) {
@@ -884,7 +1056,7 @@ static int pendulum_coarsen(pendulum_filter *f, int a, int forced)
     f->phase[a] *= 0.5f;
     f->pending[a] *= 0.25f;
     if (!resolved) {
-        pendulum_add_debt(f, a, 0.25f * sums[1]);
+        pendulum_add_debt(f, a, 0.25f * (sums[1] / f->total));
     }
     return 1;
 }
@@ -911,9 +1083,6 @@ static pendulum_real pendulum_overlap(pendulum_filter *f, int a)
 /* Keeps each axis between 1.2 and about twice as many nodes to a standard deviation. */
 static void pendulum_adapt(pendulum_filter *f)
 {
-    if (!f->settled) {
-        pendulum_settle(f);
-    }
     if (f->wait > 0) {
         f->wait--;
         return;
@@ -1045,8 +1214,25 @@ static inline void pendulum_shares6(pendulum_real fraction, pendulum_real *share
 typedef struct {
     pendulum_real middle, cells;
     int32_t reach; /* the most cells that a line moves from the middle */
+    int32_t dropped; /* new nodes at each end */
     pendulum_lines lines;
 } pendulum_shear;
+
+/* Whether the first and the last row along an axis have next to no mass. */
+static int pendulum_has_light_ends(pendulum_filter *f, int a)
+{
+    const pendulum_lines lines = pendulum_lines_along(f, a);
+    const pendulum_real *first = pendulum_mass(f), *last = first + (lines.count - 1) * lines.inner;
+    pendulum_real sum = 0.0f;
+    for (int32_t block = 0; block < lines.outer; block++) {
+        for (int32_t i = 0; i < lines.inner; i++) {
+            sum += pendulum_abs(first[i]) + pendulum_abs(last[i]);
+        }
+        first += lines.count * lines.inner;
+        last += lines.count * lines.inner;
+    }
+    return sum < 0.001f;
+}
 
 /* Makes room for moves between the two given. Returns 0 if there is none. */
 static int pendulum_begin_shear(pendulum_filter *f, int a, pendulum_real lowest, pendulum_real highest,
@@ -1065,38 +1251,56 @@ static int pendulum_begin_shear(pendulum_filter *f, int a, pendulum_real lowest,
     if (shear->reach < 1) {
         return 0;
     }
-    shear->lines = pendulum_begin_pass(f, a, f->count[a] + 2 * shear->reach + 4);
-    f->first[a] -= shear->reach + 2;
+    /* Beyond light ends, the kernel's outer shares would add only ripples. */
+    shear->dropped = f->count[a] >= 6 && pendulum_has_light_ends(f, a) ? 2 : 0;
+    const int32_t margin = shear->reach + 2 - shear->dropped;
+    shear->lines = pendulum_begin_pass(f, a, f->count[a] + 2 * margin);
+    f->first[a] -= margin;
     return 1;
 }
 
-static void pendulum_shear_line(pendulum_filter *f, int a, const pendulum_shear *shear,
+/* What later nodes are owed stays in registers. */
+static PENDULUM_INLINE void pendulum_shear_line(pendulum_filter *f, int a, const pendulum_shear *shear,
     int32_t line, pendulum_real move)
 {
     const pendulum_lines lines = shear->lines;
+    const int32_t stride = a == PENDULUM_AXES - 1 ? 1 : lines.inner, count = f->count[a];
+    const int32_t block = a == 0 ? 0 : line / stride, column = line - block * stride;
     const pendulum_real offset = (move - shear->middle) * shear->cells;
-    const int32_t whole = pendulum_whole(offset), last = 2 * shear->reach - 1;
-    const int32_t wanted = whole + shear->reach, begin = wanted < 0 ? 0 : wanted > last ? last : wanted;
+    const int32_t whole = pendulum_whole(offset), last = 2 * shear->reach - 1, wanted = whole + shear->reach;
+    const int32_t begin = (wanted < 0 ? 0 : wanted > last ? last : wanted) - shear->dropped;
+    const int32_t left = count - (begin + lines.count); /* new nodes past the last old one's first share */
     pendulum_real shares[6];
     pendulum_shares6(offset - (pendulum_real)whole, shares);
-    for (int32_t block = line / lines.inner; block < lines.outer; block += lines.outer / PENDULUM_PLANES) {
-        const pendulum_real *in = pendulum_spare(f) + block * lines.count * lines.inner + line % lines.inner;
-        pendulum_real *out = pendulum_mass(f) + (block * f->count[a] + begin) * lines.inner + line % lines.inner;
-        pendulum_real owed0 = 0.0f, owed1 = 0.0f, owed2 = 0.0f, owed3 = 0.0f, owed4 = 0.0f;
-        for (int32_t j = 0; j < lines.count; j++, in += lines.inner, out += lines.inner) {
-            const pendulum_real amount = *in;
-            *out = owed0 + shares[0] * amount;
-            owed0 = owed1 + shares[1] * amount;
-            owed1 = owed2 + shares[2] * amount;
-            owed2 = owed3 + shares[3] * amount;
-            owed3 = owed4 + shares[4] * amount;
-            owed4 = shares[5] * amount;
-        }
-        out[0 * lines.inner] = owed0;
-        out[1 * lines.inner] = owed1;
-        out[2 * lines.inner] = owed2;
-        out[3 * lines.inner] = owed3;
-        out[4 * lines.inner] = owed4;
+    const pendulum_real *in = pendulum_spare(f) + block * lines.count * stride + column;
+    pendulum_real *out = pendulum_mass(f) + (block * count + (begin > 0 ? begin : 0)) * stride + column;
+    pendulum_real owed0 = 0.0f, owed1 = 0.0f, owed2 = 0.0f, owed3 = 0.0f, owed4 = 0.0f;
+    int32_t j = 0;
+    for (; j < -begin; j++, in += stride) {
+        const pendulum_real amount = *in;
+        owed0 = owed1 + shares[1] * amount;
+        owed1 = owed2 + shares[2] * amount;
+        owed2 = owed3 + shares[3] * amount;
+        owed3 = owed4 + shares[4] * amount;
+        owed4 = shares[5] * amount;
+    }
+    for (; j < lines.count; j++, in += stride, out += stride) {
+        const pendulum_real amount = *in;
+        *out = owed0 + shares[0] * amount;
+        owed0 = owed1 + shares[1] * amount;
+        owed1 = owed2 + shares[2] * amount;
+        owed2 = owed3 + shares[3] * amount;
+        owed3 = owed4 + shares[4] * amount;
+        owed4 = shares[5] * amount;
+    }
+    out[0] = owed0;
+    out[1 * stride] = owed1;
+    out[2 * stride] = owed2;
+    if (left > 3) {
+        out[3 * stride] = owed3;
+    }
+    if (left > 4) {
+        out[4 * stride] = owed4;
     }
 }
 
@@ -1104,8 +1308,8 @@ static void pendulum_shear_line(pendulum_filter *f, int a, const pendulum_shear 
 static void pendulum_shear0(pendulum_filter *f, int part)
 {
     (void)part;
-    pendulum_real lowest = 2.0f, highest = -2.0f;
-    pendulum_shear shear = {0, 0, 0, {0, 0, 0}};
+        pendulum_real lowest = 2.0f, highest = -2.0f;
+    pendulum_shear shear = {0, 0, 0, 0, {0, 0, 0}};
     for (int pass = 0; pass < 2; pass++) {
         if (pass == 1 && !pendulum_begin_shear(f, 0, lowest, highest, &shear)) {
             return;
@@ -1126,12 +1330,40 @@ static void pendulum_shear0(pendulum_filter *f, int part)
     }
 }
 
-/* Along angle: the first pass finds the least and the largest move. */
+/* Along rate: the first pass finds the least and the largest move. */
 static void pendulum_shear1(pendulum_filter *f, int part)
 {
     (void)part;
+    const pendulum_real middle_rate = pendulum_position(f, 1, (pendulum_real)(f->count[1] >> 1));
+    const pendulum_real v0 = 0.0010468864f * middle_rate;
     pendulum_real lowest = 2.0f, highest = -2.0f;
-    pendulum_shear shear = {0, 0, 0, {0, 0, 0}};
+    pendulum_shear shear = {0, 0, 0, 0, {0, 0, 0}};
+    for (int pass = 0; pass < 2; pass++) {
+        if (pass == 1 && !pendulum_begin_shear(f, 1, lowest, highest, &shear)) {
+            return;
+        }
+        const pendulum_real origin0 = pendulum_origin(f, 0), spacing0 = pendulum_spacing(f, 0);
+        int32_t n = 0;
+        for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
+            const pendulum_real x_angle = pendulum_wrapped(0, origin0 + (pendulum_real)i0 * spacing0);
+            const pendulum_real move = -0.01605475f * (v0 + pendulum_sin(x_angle));
+            const pendulum_real spans = pendulum_clamp(move, -2.0f, 2.0f);
+            if (pass == 0) {
+                lowest = pendulum_min(spans, lowest);
+                highest = pendulum_max(spans, highest);
+            } else {
+                pendulum_shear_line(f, 1, &shear, n, spans);
+            }
+        }
+    }
+}
+
+/* Along angle: the first pass finds the least and the largest move. */
+static void pendulum_shear2(pendulum_filter *f, int part)
+{
+    (void)part;
+        pendulum_real lowest = 2.0f, highest = -2.0f;
+    pendulum_shear shear = {0, 0, 0, 0, {0, 0, 0}};
     for (int pass = 0; pass < 2; pass++) {
         if (pass == 1 && !pendulum_begin_shear(f, 0, lowest, highest, &shear)) {
             return;
@@ -1219,18 +1451,16 @@ static void pendulum_survey(pendulum_filter *f, int part, const pendulum_real *b
     const pendulum_real cells1 = (pendulum_real)f->cells[1];
     const pendulum_real edge1 = (pendulum_real)f->first[1] + f->phase[1];
     pendulum_frame frame1 = pendulum_empty_frame;
-    const pendulum_real origin0 = pendulum_origin(f, 0), spacing0 = pendulum_spacing(f, 0);
+    const pendulum_real middle_rate = pendulum_position(f, 1, (pendulum_real)(f->count[1] >> 1));
     const pendulum_real origin1 = pendulum_origin(f, 1), spacing1 = pendulum_spacing(f, 1);
     int32_t n = 0;
     for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
-        const pendulum_real x_angle = pendulum_wrapped(0, origin0 + (pendulum_real)i0 * spacing0);
-        const pendulum_real v0 = 955.21344f * pendulum_sin(x_angle);
         for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
             if (!(mass[n] > 0.0f)) {
                 continue;
             }
             const pendulum_real x_rate = origin1 + (pendulum_real)i1 * spacing1;
-            const pendulum_real move1 = -1.680185e-05f * (v0 + x_rate);
+            const pendulum_real move1 = 0.0001176525f * (middle_rate - x_rate);
             const pendulum_real place1 = pendulum_clamp((pendulum_real)i1 + move1 * cells1, -edge1, cells1 - edge1);
             pendulum_include(&frame1, place1, place1, mass[n] * (place1 - (pendulum_real)i1));
         }
@@ -1252,18 +1482,16 @@ static void pendulum_deposit(pendulum_filter *f, int part, const pendulum_real *
     const int32_t new_size = f->count[0] * stride0;
     pendulum_real *out = pendulum_spare(f);
     pendulum_clear(out, PENDULUM_PLANES * new_size);
-    const pendulum_real origin0 = pendulum_origin(f, 0), spacing0 = pendulum_spacing(f, 0);
+    const pendulum_real middle_rate = pendulum_position(f, 1, (pendulum_real)(f->count[1] >> 1));
     const pendulum_real origin1 = pendulum_origin(f, 1), spacing1 = pendulum_spacing(f, 1);
     int32_t n = 0;
     for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
-        const pendulum_real x_angle = pendulum_wrapped(0, origin0 + (pendulum_real)i0 * spacing0);
-        const pendulum_real v0 = 955.21344f * pendulum_sin(x_angle);
         for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
             if (!(mass[n] > 0.0f)) {
                 continue;
             }
             const pendulum_real x_rate = origin1 + (pendulum_real)i1 * spacing1;
-            const pendulum_real move1 = -1.680185e-05f * (v0 + x_rate);
+            const pendulum_real move1 = 0.0001176525f * (middle_rate - x_rate);
             const pendulum_real place1 = pendulum_clamp((pendulum_real)i1 + move1 * cells1, -edge1, cells1 - edge1);
             const pendulum_real at1 = place1 * frame1.ratio + frame1.offset;
             const int32_t whole1 = pendulum_whole(at1);
@@ -1296,6 +1524,18 @@ static void pendulum_scatter(pendulum_filter *f, int part, const pendulum_real *
     f->pending[1] *= frames[1].ratio * frames[1].ratio;
 }
 
+/* The other passes move each line as its middle moves. The slight stretch about that is saved up. */
+static void pendulum_stretch(pendulum_filter *f)
+{
+    if (++f->unstretched < 7) {
+        return;
+    }
+    f->unstretched = 0;
+    pendulum_scatter(f, 0, 0);
+    pendulum_confine(f, 1, 0);
+    pendulum_settle(f);
+}
+
 /* One step. Moves and noises are in spans of the range. */
 static void pendulum_move_window(pendulum_filter *f, int part)
 {
@@ -1304,29 +1544,29 @@ static void pendulum_move_window(pendulum_filter *f, int part)
         0.0f,
         pendulum_clamp(pendulum_abs(blur1), 0.0f, 1.0f),
     };
-    /* Half the noise before the flow and half after is right to second order. */
-    pendulum_add_noise(f, 1, blurs[1], 0.5f);
-    pendulum_blur(f, 1);
-    pendulum_confine(f, 1, 1);
     pendulum_shear0(f, part);
     pendulum_confine(f, 0, 0);
-    pendulum_scatter(f, part, blurs);
     pendulum_shear1(f, part);
-    pendulum_confine(f, 0, 0);
-    pendulum_add_noise(f, 1, blurs[1], 0.5f);
     pendulum_confine(f, 1, 0);
+    /* Noise in the middle of the flow is right to second order. */
+    pendulum_add_noise(f, 1, blurs[1], 1.0f);
     pendulum_blur(f, 1);
     pendulum_confine(f, 1, 1);
+    pendulum_shear2(f, part);
+    pendulum_confine(f, 0, 0);
     pendulum_settle(f);
 }
 
 pendulum_status pendulum_predict(pendulum_filter *f, const pendulum_real *inputs)
 {
     const pendulum_status status = pendulum_hold_inputs(f, inputs);
+    pendulum_reframe(f);
     pendulum_adapt(f);
+    pendulum_stretch(f);
     for (int part = 0; part < 1; part++) {
         pendulum_move_window(f, part);
     }
+    pendulum_show_detail(f);
     return status;
 }
 
@@ -1386,11 +1626,11 @@ static PENDULUM_RARE void pendulum_widen(pendulum_real *fits, const pendulum_lin
     }
 }
 
-/* From a likelihood along one axis, in f->line. */
+/* From a likelihood along one axis, in f->line[0]. */
 static pendulum_real pendulum_multiply_along(pendulum_filter *f, int a)
 {
     const pendulum_lines lines = pendulum_lines_along(f, a);
-    const pendulum_real *mass = pendulum_mass(f), *line = f->line;
+    const pendulum_real *mass = pendulum_mass(f), *line = f->line[0];
     pendulum_real *out = pendulum_spare(f), total = 0.0f;
     for (int32_t block = 0; block < lines.outer; block++) {
         if (lines.inner == 1) {
@@ -1409,17 +1649,17 @@ static pendulum_real pendulum_multiply_along(pendulum_filter *f, int a)
     return total;
 }
 
-/* From a fit along one axis, in f->line. */
+/* From a fit along one axis, in f->line[0]. */
 static void pendulum_weigh_line(pendulum_filter *f, int a, pendulum_weighing *w)
 {
     pendulum_clear(w->bends, PENDULUM_AXES);
-    w->sharpest = w->bends[a] = pendulum_bend(f->line, w->best, w->best, 1, f->count[a]);
+    w->sharpest = w->bends[a] = pendulum_bend(f->line[0], w->best, w->best, 1, f->count[a]);
     if (w->sharpest > 16.0f) {
         const pendulum_lines line = {1, f->count[a], 1};
-        pendulum_widen(f->line, &line, 1, w);
+        pendulum_widen(f->line[0], &line, 1, w);
     }
     for (int32_t j = 0; j < f->count[a]; j++) {
-        f->line[j] = pendulum_weight(f->line[j] - w->top);
+        f->line[0][j] = pendulum_weight(f->line[0][j] - w->top);
     }
     w->total = w->top > PENDULUM_IMPOSSIBLE ? pendulum_multiply_along(f, a) : 0.0f;
 }
@@ -1499,9 +1739,10 @@ static PENDULUM_RARE void pendulum_start(pendulum_filter *f, const pendulum_bell
         pendulum_lay_out(f, a, &bells[a]);
     }
     const int32_t size = pendulum_size(f);
-    pendulum_real *mass = f->buffer[0];
-    f->live = 0;
+    f->live = f->tallied = 0;
+    pendulum_real *mass = pendulum_mass(f);
     f->wait = 0;
+    f->unstretched = 0;
     for (int32_t n = 0; n < size; n++) {
         mass[n] = 1.0f;
     }
@@ -1565,18 +1806,18 @@ static void pendulum_weigh0(pendulum_filter *f, const pendulum_real *readings, u
 {
     (void)used;
     const pendulum_real z_accel = readings[0];
-    pendulum_real *fits = f->line;
+    pendulum_real *fits = f->line[0];
     pendulum_real top = PENDULUM_IMPOSSIBLE, top_ideal = 0.0f;
     int32_t best = 0;
-    const pendulum_real v0 = 0.1019368f * z_accel;
+    const pendulum_real v1 = 0.1019368f * z_accel;
     const pendulum_real ideal = 0.0f;
     const pendulum_real offset = -2.0175507f;
     const pendulum_real origin0 = pendulum_origin(f, 0), spacing0 = pendulum_spacing(f, 0);
     int32_t n = 0;
     for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
         const pendulum_real x_angle = pendulum_wrapped(0, origin0 + (pendulum_real)i0 * spacing0);
-        const pendulum_real v1 = v0 - pendulum_sin(x_angle);
-        const pendulum_real fit = -5.34645f * (v1 * v1);
+        const pendulum_real v0 = pendulum_sin(x_angle);
+        const pendulum_real fit = 5.34645f * ((v0 - v1) * (v1 - v0));
         fits[n] = fit;
         if (fit > top) {
             top = fit;
@@ -1599,6 +1840,128 @@ static void pendulum_weigh(pendulum_filter *f, int sensor, const pendulum_real *
         pendulum_weigh0(f, readings, used, w);
         break;
     }
+}
+
+/* The quick update weighs all readings at once, and leaves the density unnormalised. It keeps its
+ * result only where the full update would neither gate nor zoom. */
+
+#define PENDULUM_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
+
+/* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
+static PENDULUM_INLINE pendulum_real pendulum_falloff(pendulum_real scaled)
+{
+    const pendulum_real root = scaled + 0.6859943f;
+    pendulum_real power = root * root + 0.5294118f;
+    power *= power;
+    power *= power;
+    power *= power;
+    power *= power;
+    return power;
+}
+
+/* The sensor `accel`, as a likelihood along its axis. Returns the logarithm of the factor left out. */
+static PENDULUM_INLINE pendulum_real pendulum_glance0(pendulum_filter *f, const pendulum_real *readings,
+    uint32_t used)
+{
+    (void)used;
+    const pendulum_real z_accel = readings[0];
+    const pendulum_real v0 = 0.1019368f * z_accel;
+    const pendulum_real offset = -2.0175507f;
+    const pendulum_real origin0 = pendulum_origin(f, 0), spacing0 = pendulum_spacing(f, 0);
+    int32_t n = 0;
+    for (int32_t i0 = 0; i0 < f->count[0]; i0++, n++) {
+        const pendulum_real x_angle = pendulum_wrapped(0, origin0 + (pendulum_real)i0 * spacing0);
+        const pendulum_real v1 = v0 - pendulum_sin(x_angle);
+        const pendulum_real square0 = 0.24355385f * (v1 * v1);
+        f->line[0][n] = 1.0f / pendulum_falloff(square0);
+    }
+    return offset;
+}
+
+static PENDULUM_INLINE void pendulum_multiply_by_lines(pendulum_filter *f)
+{
+    const pendulum_real *mass = pendulum_mass(f);
+    pendulum_real *out = pendulum_spare(f);
+    for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+        const pendulum_real factor = f->line[0][i0];
+        for (int32_t n = 0; n < f->count[1]; n++) {
+            out[n] = mass[n] * factor + PENDULUM_LIFT;
+        }
+        mass += f->count[1];
+        out += f->count[1];
+    }
+}
+
+static int32_t pendulum_highest(const pendulum_real *values, int32_t count)
+{
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    uint32_t most = 0;
+    int32_t best = 0;
+    for (int32_t j = 0; j < count; j++) {
+        if (pendulum_bits_of(values[j]) > most) {
+            most = pendulum_bits_of(values[j]);
+            best = j;
+        }
+    }
+    return best;
+}
+
+/* Whether the nodes follow the likelihood around the top of the product, now in place of the mass. */
+static int pendulum_follows(pendulum_filter *f)
+{
+    const pendulum_real *product = pendulum_mass(f), *before = pendulum_spare(f);
+    const int32_t slice = pendulum_lines_along(f, 0).inner, start = slice * pendulum_highest(f->line[0], f->count[0]);
+    const int32_t top = start + pendulum_highest(product + start, slice);
+    int32_t stride = 1;
+    for (int a = PENDULUM_AXES - 1; a >= 0; stride *= f->count[a--]) {
+        if (f->count[a] < 3) {
+            return 0;
+        }
+        const int32_t index = top / stride % f->count[a];
+        const int32_t n = top + (index == 0 ? stride : index == f->count[a] - 1 ? -stride : 0);
+        if (!(before[n - stride] > 0.0f && before[n] > 0.0f && before[n + stride] > 0.0f)) {
+            return 0;
+        }
+        const pendulum_real here = product[n] / before[n];
+        const pendulum_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
+        if (!(sides > 0.35286608f * (here * here))) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static PENDULUM_INLINE void pendulum_add_evidence(pendulum_filter *f, pendulum_real offset, pendulum_real share)
+{
+    pendulum_accumulate(f->log_likelihood, offset + pendulum_log_of_normal(share));
+}
+
+/* Readings that agree with the estimate take from the doubt. */
+static PENDULUM_INLINE void pendulum_relieve(pendulum_filter *f, uint32_t sensors)
+{
+    if (f->doubt[0] > 0 && (sensors & 1u)) {
+        f->doubt[0]--;
+    }
+}
+
+/* Takes in the `chosen` readings and returns 1, or leaves the density as it was and returns 0. */
+static PENDULUM_INLINE int pendulum_take_quickly(pendulum_filter *f, const pendulum_real *readings,
+    uint32_t chosen, uint32_t used)
+{
+    (void)chosen;
+    const pendulum_real offset = pendulum_glance0(f, readings, used);
+    pendulum_multiply_by_lines(f);
+    pendulum_swap(f);
+    pendulum_tally(f);
+    const pendulum_real total = f->sums[0], share = total / f->total;
+    f->tallied = share > 0.00039175895f && total > 1.0e-06f && pendulum_follows(f);
+    if (!f->tallied) {
+        pendulum_swap(f);
+        return 0;
+    }
+    f->total = total;
+    pendulum_add_evidence(f, offset, share);
+    return 1;
 }
 
 /* For a Gaussian density and a linear sensor: the innovation over its std, squared. */
@@ -1627,8 +1990,7 @@ static int pendulum_zoom_in(pendulum_filter *f, const pendulum_weighing *w,
         any |= blurry[a];
     }
     if (any) {
-        pendulum_crop(f, box, 1.0f, 0.0f);
-        f->settled = 0;
+        pendulum_crop(f, box, 1.0f / f->total, 0.0f);
         for (int a = 0; a < PENDULUM_AXES; a++) {
             if (blurry[a]) {
                 f->pending[a] = 0.0f; /* small beside the prior, and overruled by the reading */
@@ -1646,6 +2008,7 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
     pendulum_weighing w;
     pendulum_box box;
     pendulum_real log_total;
+    f->tallied = 0;
     pendulum_real log_kept = 0.0f;
     int zooms = 0;
     pendulum_show_detail(f);
@@ -1655,7 +2018,7 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
             *disagrees = 1;
             return PENDULUM_REJECTED;
         }
-        log_total = pendulum_log(w.total);
+        log_total = pendulum_log(w.total / f->total);
         if (zooms == 0) {
             /* A bound that costs nothing settles most readings. */
             const pendulum_real gate = pendulum_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
@@ -1687,26 +2050,6 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
     return widened ? PENDULUM_COARSE : PENDULUM_OK;
 }
 
-/* The mean on one axis, in cells from the origin. */
-static pendulum_real pendulum_centre(const pendulum_filter *f, int a, const pendulum_real *marginal)
-{
-    if (pendulum_axes[a].periodic) {
-        const pendulum_real cells = (pendulum_real)f->cells[a], step = 6.2831855f / cells;
-        pendulum_real sine = 0.0f, cosine = 0.0f;
-        for (int32_t j = 0; j < f->count[a]; j++) {
-            sine += marginal[j] * pendulum_sin((pendulum_real)j * step);
-            cosine += marginal[j] * pendulum_cos((pendulum_real)j * step);
-        }
-        const pendulum_real centre = pendulum_atan2(sine, cosine) / step;
-        return centre < 0.0f ? centre + cells : centre;
-    }
-    pendulum_real sum = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        sum += marginal[j] * (pendulum_real)j;
-    }
-    return sum;
-}
-
 /* A distance in cells, the shorter way round on a periodic axis. */
 static pendulum_real pendulum_shorter(const pendulum_filter *f, int a, pendulum_real distance)
 {
@@ -1717,34 +2060,64 @@ static pendulum_real pendulum_shorter(const pendulum_filter *f, int a, pendulum_
     return pendulum_axes[a].periodic && distance < -0.5f * cells ? distance + cells : distance;
 }
 
-static int pendulum_piled_at_edge(const pendulum_filter *f, int a, const pendulum_real *marginal)
+/* The circular mean in cells from the origin, and the variance about it. */
+static pendulum_real pendulum_on_circle(const pendulum_filter *f, int a, const pendulum_real *marginal,
+    pendulum_real *variance)
 {
-    const int32_t last = f->count[a] - 1, inner = last > 0;
-    if (pendulum_axes[a].periodic) {
-        return 0;
+    const pendulum_real cells = (pendulum_real)f->cells[a], step = 6.2831855f / cells;
+    const pendulum_real turn_x = pendulum_cos(step), turn_y = pendulum_sin(step);
+    pendulum_real x = 0.0f, y = 0.0f, sum = 0.0f;
+    /* Horner's rule in the complex number that turns by one cell. */
+    for (int32_t j = f->count[a] - 1; j >= 0; j--) {
+        const pendulum_real turned = x * turn_x - y * turn_y;
+        y = x * turn_y + y * turn_x;
+        x = turned + marginal[j];
     }
-    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f)
-        || (f->first[a] + last >= pendulum_last_cell(f, a)
-            && marginal[last] + marginal[last - inner] > 0.1f);
+    const pendulum_real angle = pendulum_atan2(y, x) / step, centre = angle < 0.0f ? angle + cells : angle;
+    for (int32_t j = 0; j < f->count[a]; j++) {
+        const pendulum_real distance = pendulum_shorter(f, a, (pendulum_real)j - centre);
+        sum += marginal[j] * (distance * distance);
+    }
+    *variance = sum / f->sums[0];
+    return centre;
 }
 
-static pendulum_status pendulum_estimate_axis(pendulum_filter *f, int a, pendulum_real *centre,
-    pendulum_real *mean, pendulum_real *std)
+/* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
+static PENDULUM_APART pendulum_real pendulum_variance_about(pendulum_filter *f, int a, pendulum_real centre)
 {
-    const pendulum_real *marginal = pendulum_mass_along(f, a);
-    const pendulum_real middle = pendulum_centre(f, a, marginal);
-    pendulum_real variance = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        const pendulum_real deviation = pendulum_shorter(f, a, (pendulum_real)j - middle);
-        variance += marginal[j] * (deviation * deviation);
+    pendulum_real sums[3];
+    pendulum_moments(f, a, pendulum_marginal_of(f, a), centre, sums);
+    return sums[2] / sums[0];
+}
+
+/* The mean in cells from the origin, and the variance. */
+static PENDULUM_INLINE pendulum_real pendulum_on_line(pendulum_filter *f, int a, pendulum_real *variance)
+{
+    const pendulum_real middle = (pendulum_real)(f->count[a] >> 1);
+    pendulum_real sums[3];
+    pendulum_moments(f, a, f->line[a], middle, sums);
+    const pendulum_real offset = sums[1] / sums[0], square = offset * offset;
+    *variance = sums[2] / sums[0] - square;
+    if (square > 4096.0f * *variance) {
+        *variance = pendulum_variance_about(f, a, middle + offset);
     }
-    *centre = middle;
-    *mean = pendulum_position(f, a, middle);
-    *std = pendulum_spacing(f, a) * pendulum_sqrt(variance);
-    if (pendulum_piled_at_edge(f, a, marginal)) {
-        return PENDULUM_EDGE;
-    }
-    return variance < 0.1f ? PENDULUM_COARSE : PENDULUM_OK;
+    return middle + offset;
+}
+
+static PENDULUM_INLINE int pendulum_piled_at_edge(pendulum_filter *f, int a)
+{
+    const pendulum_real *marginal = pendulum_marginal_of(f, a);
+    const int32_t last = f->count[a] - 1, inner = last > 0;
+    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f * f->sums[0])
+        || (f->first[a] + last >= pendulum_last_cell(f, a)
+            && marginal[last] + marginal[last - inner] > 0.1f * f->sums[0]);
+}
+
+static PENDULUM_INLINE int pendulum_is_coarse(const pendulum_filter *f, int a, pendulum_real variance)
+{
+    (void)f;
+    (void)a;
+    return variance < 0.1f;
 }
 
 /* The moments that need every node. */
@@ -1753,30 +2126,47 @@ static void pendulum_estimate_jointly(pendulum_filter *f, const pendulum_real *c
 {
     const pendulum_real *mass = pendulum_mass(f);
     pendulum_real moment1_0 = 0.0f;
-    int32_t n = 0;
     for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
         const pendulum_real d0 = pendulum_shorter(f, 0, (pendulum_real)i0 - centres[0]);
-        for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
-            const pendulum_real d1 = (pendulum_real)i1 - centres[1];
-            moment1_0 += mass[n] * (d1 * d0);
+        pendulum_real row1 = 0.0f, d1 = -centres[1];
+        for (int32_t i1 = 0; i1 < f->count[1]; i1++) {
+            const pendulum_real *node = mass + i1;
+            const pendulum_real first1 = *node * d1;
+            row1 += first1;
+            d1 += 1.0f;
         }
+        moment1_0 += row1 * d0;
+        mass += f->count[1];
     }
+    moment1_0 = moment1_0 / f->sums[0];
     out->covariance[1][0] = out->covariance[0][1] =
         pendulum_spacing(f, 1) * (pendulum_spacing(f, 0) * moment1_0);
 }
 
-pendulum_status pendulum_estimate(pendulum_filter *f, pendulum_result *out)
+static PENDULUM_INLINE pendulum_status pendulum_report(pendulum_filter *f, pendulum_result *out)
 {
     pendulum_status status = PENDULUM_OK;
-    pendulum_real centres[2];
-    status |= pendulum_estimate_axis(f, 0, &centres[0], &out->mean[0], &out->std[0]);
-    status |= pendulum_estimate_axis(f, 1, &centres[1], &out->mean[1], &out->std[1]);
+    pendulum_real centres[2], variances[PENDULUM_AXES];
+    centres[0] = pendulum_on_circle(f, 0, pendulum_marginal_of(f, 0), &variances[0]);
+    out->mean[0] = pendulum_position(f, 0, centres[0]);
+    out->std[0] = pendulum_spacing(f, 0) * pendulum_sqrt(variances[0]);
+    status |= pendulum_is_coarse(f, 0, variances[0]) ? PENDULUM_COARSE : PENDULUM_OK;
+    centres[1] = pendulum_on_line(f, 1, &variances[1]);
+    out->mean[1] = pendulum_position(f, 1, centres[1]);
+    out->std[1] = pendulum_spacing(f, 1) * pendulum_sqrt(variances[1]);
+    status |= pendulum_piled_at_edge(f, 1) ? PENDULUM_EDGE : pendulum_is_coarse(f, 1, variances[1]) ? PENDULUM_COARSE : PENDULUM_OK;
     pendulum_estimate_jointly(f, centres, out);
     for (int i = 0; i < PENDULUM_STATES; i++) {
         out->covariance[i][i] = out->std[i] * out->std[i];
     }
     out->log_likelihood = f->log_likelihood[0];
     return status;
+}
+
+pendulum_status pendulum_estimate(pendulum_filter *f, pendulum_result *out)
+{
+    pendulum_recall_tally(f);
+    return pendulum_report(f, out);
 }
 
 /* The top of the parabola through the logarithms at the best node and its two neighbours. */
@@ -1922,10 +2312,10 @@ static pendulum_status pendulum_judge(pendulum_filter *f, int sensor, const pend
     return status | PENDULUM_LOST;
 }
 
-pendulum_status pendulum_update(pendulum_filter *f, const pendulum_real *inputs,
+static PENDULUM_APART pendulum_status pendulum_update_in_full(pendulum_filter *f,
     const pendulum_real *readings, uint32_t present)
 {
-    pendulum_status status = pendulum_hold_inputs(f, inputs);
+    pendulum_status status = PENDULUM_OK;
     uint32_t used = 0;
     for (int sensor = 0; sensor < PENDULUM_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
@@ -1940,6 +2330,21 @@ pendulum_status pendulum_update(pendulum_filter *f, const pendulum_real *inputs,
         used |= (own & PENDULUM_REJECTED) ? 0u : bit;
         status |= own;
     }
+    return status;
+}
+
+pendulum_status pendulum_update(pendulum_filter *f, const pendulum_real *inputs,
+    const pendulum_real *readings, uint32_t present)
+{
+    const pendulum_status status = pendulum_hold_inputs(f, inputs);
+    present &= 1u;
+    if (!present) {
+        return status;
+    }
+    if (!pendulum_take_quickly(f, readings, present, 0u)) {
+        return status | pendulum_update_in_full(f, readings, present);
+    }
+    pendulum_relieve(f, present);
     return status;
 }
 
@@ -2090,7 +2495,7 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
         hash = pendulum_hash_reals(hash, result.std, PENDULUM_STATES);
         hash = pendulum_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(750165584) ? 0 : 2;
+    return hash == UINT32_C(3554226059) ? 0 : 2;
 }
 
-/* yaugen stamp: model 9d5157764b1d, text 687726ee074f */
+/* yaugen stamp: model 9d5157764b1d, text 973b9fc8e6b7 */

@@ -59,7 +59,11 @@ static inline uwb_real uwb_real_of(uint32_t bits)
 
 static inline uwb_real uwb_abs(uwb_real x)
 {
+#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+    return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
+#else
     return uwb_real_of(uwb_bits_of(x) & 0x7fffffffu);
+#endif
 }
 
 /* e^x = 2^n e^r, with n whole and |r| <= log(2) / 2. */
@@ -108,17 +112,23 @@ static inline uwb_real uwb_log_parts(uwb_real x,
     return s * (*f - z * p);
 }
 
+/* For a positive normal number. */
+static inline uwb_real uwb_log_of_normal(uwb_real x)
+{
+    uwb_real exponent, f;
+    const uwb_real correction = uwb_log_parts(x, &exponent, &f);
+    return f - correction + exponent * 0.6931472f;
+}
+
 static uwb_real uwb_log(uwb_real x)
 {
-    uwb_real exponent, f, correction;
     if (!uwb_is_positive_normal(x)) {
         if (uwb_abs(x) < 1.1754944e-38f) {
             return -uwb_real_of(0x7f800000u); /* minus infinity */
         }
         return x < 0.0f ? uwb_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    correction = uwb_log_parts(x, &exponent, &f);
-    return f - correction + exponent * 0.6931472f;
+    return uwb_log_of_normal(x);
 }
 
 static inline uwb_real uwb_max(uwb_real a, uwb_real b)
@@ -137,19 +147,49 @@ static inline uwb_real uwb_flush(uwb_real x)
     return (uwb_bits_of(x) & 0x7f800000u) == 0u ? 0.0f : x;
 }
 
-/* Newton's iteration, from a guess that halves the exponent. */
-static uwb_real uwb_sqrt(uwb_real x)
+/* For a positive normal number. It is correctly rounded, so the chip's own instruction gives the
+ * same bits as the portable code. */
+static inline uwb_real uwb_sqrt_of_normal(uwb_real x)
 {
-    uwb_real root;
+#if defined(__GNUC__) && defined(__aarch64__) && defined(__ARM_FP)
+    __asm__("fsqrt %s0, %s0" : "+w"(x));
+#elif defined(__GNUC__) && defined(__ARM_FP) && (__ARM_FP & 4)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+#elif defined(__GNUC__) && defined(__riscv_flen) && defined(__riscv_fsqrt) && __riscv_flen >= 32
+    __asm__("fsqrt.s %0, %0" : "+f"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__) && defined(__AVX__)
+    __asm__("vsqrtss %0, %0, %0" : "+x"(x));
+#elif defined(__GNUC__) && defined(__SSE2_MATH__)
+    __asm__("sqrtss %0, %0" : "+x"(x));
+#else
+    if (!uwb_is_positive_normal(x)) {
+        return uwb_real_of(0x7fc00000u); /* NaN */
+    }
+    /* Newton's iteration from a guess that halves the exponent ends within one last place. */
+    const uint32_t square = uwb_bits_of(x), one = 0x00800000u;
+    uwb_real root = uwb_real_of((square >> 1) + 0x1fbb50b1u);
+    for (int turn = 0; turn < 3; turn++) {
+        root = (root + x / root) * 0.5f;
+    }
+    /* From one place below, go up while x is above the square of the halfway point. */
+    uint32_t bits = uwb_bits_of(root) - 1u;
+    for (int turn = 0; turn < 2; turn++) {
+        const uint32_t digits = (bits & (one - 1u)) + one;
+        const uint32_t shift = (square >> 23) + 150u - 2u * (bits >> 23);
+        bits += (digits * (digits + 1u) - (((square & (one - 1u)) + one) << shift)) >> 31;
+    }
+    x = uwb_real_of(bits);
+#endif
+    return x;
+}
+
+static inline uwb_real uwb_sqrt(uwb_real x)
+{
     if (!uwb_is_positive_normal(x)) {
         x = uwb_flush(x);
         return x < 0.0f ? uwb_real_of(0x7fc00000u) /* NaN */ : x;
     }
-    root = uwb_real_of((uwb_bits_of(x) >> 1) + 0x1fbb50b1u);
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    root = (root + x / root) * 0.5f;
-    return root;
+    return uwb_sqrt_of_normal(x);
 }
 
 /* A quick e^v for v <= 0, as 2^n 2^r with n whole and |r| <= 1/2. It is exactly 1 at 0, and
@@ -247,6 +287,22 @@ static void uwb_forget_doubt(uwb_filter *f)
 #define UWB_IMPOSSIBLE (-1.0e+30f) /* the logarithm of no mass */
 #define UWB_LEAST_MASS 1.0e-25f /* that is divided by */
 
+/* The usual step is built as one piece, and what it seldom needs is kept out of it. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define UWB_INLINE inline __attribute__((always_inline))
+#define UWB_APART __attribute__((noinline))
+#else
+#define UWB_INLINE inline
+#define UWB_APART
+#endif
+
+/* Few nodes carry mass, so unrolling a loop over them costs more than it saves. */
+#if defined(__clang__)
+#define UWB_SHORT _Pragma("clang loop unroll(disable)")
+#else
+#define UWB_SHORT
+#endif
+
 typedef struct {
     uwb_real low, span;
     int32_t periodic;
@@ -297,7 +353,7 @@ static void uwb_swap(uwb_filter *f)
 
 static void uwb_clear(uwb_real *values, int32_t count)
 {
-    for (int32_t i = 0; i < count; i++) {
+    UWB_SHORT for (int32_t i = 0; i < count; i++) {
         values[i] = 0.0f;
     }
 }
@@ -353,28 +409,75 @@ static uwb_real uwb_position(const uwb_filter *f, int a, uwb_real place)
     return uwb_axes[a].low + place * uwb_spacing(f, a);
 }
 
-/* The mass at each node of one axis. */
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+
+static UWB_INLINE void uwb_count_in(uwb_real sums[3], uwb_real mass, uwb_real distance)
+{
+    const uwb_real moment = mass * distance;
+    sums[0] += mass;
+    sums[1] += moment;
+    sums[2] += moment * distance;
+}
+
+/* The mass on a line of nodes, and its first two moments about a place. */
+static UWB_INLINE void uwb_moments(const uwb_filter *f, int a, const uwb_real *marginal,
+    uwb_real pivot, uwb_real *result)
+{
+    uwb_real sums[3] = {0};
+    UWB_SHORT for (int32_t j = 0; j < f->count[a]; j++) {
+        uwb_count_in(sums, marginal[j], uwb_places(a)[f->first[a] + j] - pivot);
+    }
+    result[0] = sums[0];
+    result[1] = sums[1];
+    result[2] = sums[2];
+}
+
+/* The total, the moment of the product of the places, and the mass at each node of each axis. */
+static void uwb_tally(uwb_filter *f)
+{
+    const uwb_real *mass = uwb_mass(f);
+    uwb_real total = 0.0f, cross = 0.0f;
+    uwb_clear(f->line[1], f->count[1]);
+    UWB_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+        uwb_real row = 0.0f, moment = 0.0f;
+        UWB_SHORT for (int32_t j = 0; j < f->count[1]; j++) {
+            const uwb_real value = mass[j];
+            f->line[1][j] += value;
+            row += value;
+            moment += value * uwb_places(1)[f->first[1] + j];
+        }
+        f->line[0][i0] = row;
+        total += row;
+        cross += moment * uwb_places(0)[f->first[0] + i0];
+        mass += f->count[1];
+    }
+    f->sums[0] = total;
+    f->sums[1] = cross;
+}
+
+static const uwb_real *uwb_marginal_of(uwb_filter *f, int a)
+{
+    return f->line[a];
+}
+
+static UWB_APART void uwb_tally_again(uwb_filter *f)
+{
+    uwb_tally(f);
+}
+
+static UWB_INLINE void uwb_recall_tally(uwb_filter *f)
+{
+    if (!f->tallied) {
+        uwb_tally_again(f);
+        f->tallied = 1;
+    }
+}
+
+/* The mass at each node of one axis, whatever passes have run. */
 static const uwb_real *uwb_mass_along(uwb_filter *f, int a)
 {
-    const uwb_lines lines = uwb_lines_along(f, a);
-    const uwb_real *mass = uwb_mass(f);
-    uwb_clear(f->line, lines.count);
-    for (int32_t block = 0; block < lines.outer; block++) {
-        if (lines.inner == 1) {
-            for (int32_t j = 0; j < lines.count; j++) {
-                f->line[j] += *mass++;
-            }
-            continue;
-        }
-        for (int32_t j = 0; j < lines.count; j++) {
-            uwb_real sum = 0.0f;
-            for (int32_t i = 0; i < lines.inner; i++) {
-                sum += *mass++;
-            }
-            f->line[j] += sum;
-        }
-    }
-    return f->line;
+    uwb_tally_again(f);
+    return uwb_marginal_of(f, a);
 }
 
 /* Trimming: tails below about 1e-06 of the peak are cut off, so work follows the mass. */
@@ -438,6 +541,7 @@ static void uwb_crop(uwb_filter *f, const uwb_box *box, uwb_real gain,
     f->first[1] += box->start[1];
     f->count[1] = box->count[1];
     uwb_swap(f);
+    f->total = 1.0f;
 }
 
 /* Crops and normalises. Flushing the least masses keeps subnormal numbers out. */
@@ -461,6 +565,58 @@ static UWB_RARE void uwb_settle(uwb_filter *f)
     }
     uwb_support(f, mass, total, &box);
     uwb_trim(f, &box, total);
+}
+
+/* Each step starts by finding the nodes that carry mass, from the marginals. */
+
+/* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+static UWB_INLINE int uwb_is_compact(const uwb_filter *f)
+{
+    return f->count[0] <= 95
+        && f->count[1] <= 86;
+}
+
+/* How many of the `count` nodes of a tail may go. */
+static UWB_APART int32_t uwb_spared(const uwb_filter *f, const uwb_real *end, int32_t inward,
+    int32_t count, uwb_real mean)
+{
+    const uwb_real least = 4.0e-06f * mean;
+    uwb_real top = 0.0f;
+    int32_t below = 0;
+    int kept = !uwb_is_compact(f);
+    UWB_SHORT for (int32_t j = 0; j < count; j++) {
+        const uwb_real here = end[j * inward];
+        top = uwb_max(here, top);
+        if (top < least) {
+            below++;
+        } else if (16.0f * here < top) {
+            kept = 1;
+        }
+    }
+    return kept ? below : count;
+}
+
+/* The first and the last node of an axis that are not in a tail. */
+static UWB_INLINE void uwb_find_body(uwb_filter *f, int a, int32_t *lowest, int32_t *highest)
+{
+    const uwb_real *marginal = uwb_marginal_of(f, a), mean = f->sums[0] / (uwb_real)f->count[a];
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    const uint32_t cut = uwb_bits_of(0.004f * mean);
+    const int32_t last = f->count[a] - 1;
+    int32_t low = 0, high = last;
+    while (uwb_bits_of(marginal[low]) < cut && low < last) {
+        low++;
+    }
+    while (uwb_bits_of(marginal[high]) < cut && high > low) {
+        high--;
+    }
+    if (low > 2 || last - high > 2 || !uwb_is_compact(f)) {
+        low = uwb_spared(f, marginal, 1, low, mean);
+        high = last - uwb_spared(f, marginal + last, -1, last - high, mean);
+    }
+    *lowest = low;
+    *highest = high;
 }
 
 /* Between nodes the density is cubic in its logarithm: positive, and exact for a Gaussian. */
@@ -544,11 +700,10 @@ static UWB_RARE uwb_real uwb_between(const uwb_real logs[4], uwb_real fraction)
 }
 
 /* The forward Kolmogorov equation over one step, solved off-line, as one band for each axis.
- * Each node has a row of shares, in which it sends its mass to consecutive nodes. */
-
+ * A band has a row for each neighbour: the share of its mass that each node receives. */
 static const UWB_FLASH uwb_real uwb_band0[96] UWB_TABLE = {
-    0.0f, 0.49458024f, 0.5054198f, 0.15429997f, 0.6603804f, 0.18531959f, 0.20012821f, 0.5994631f,
-    0.20040868f, 0.20082836f, 0.598343f, 0.20082864f, 0.20082939f, 0.5983412f, 0.20082939f,
+    0.0f, 0.49458024f, 0.15429997f, 0.5054198f, 0.6603804f, 0.20012821f, 0.18531959f, 0.5994631f,
+    0.20082836f, 0.20040868f, 0.598343f, 0.20082939f, 0.20082864f, 0.5983412f, 0.20082939f,
     0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f,
     0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f,
     0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f,
@@ -558,108 +713,92 @@ static const UWB_FLASH uwb_real uwb_band0[96] UWB_TABLE = {
     0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f,
     0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f,
     0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f,
-    0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082939f, 0.20082864f,
-    0.598343f, 0.20082836f, 0.20040868f, 0.5994631f, 0.20012821f, 0.18531959f, 0.6603804f,
-    0.15429997f, 0.5054198f, 0.49458024f, 0.0f
+    0.20082939f, 0.5983412f, 0.20082939f, 0.20082939f, 0.5983412f, 0.20082864f, 0.20082939f,
+    0.598343f, 0.20040868f, 0.20082836f, 0.5994631f, 0.18531959f, 0.20012821f, 0.6603804f,
+    0.5054198f, 0.15429997f, 0.49458024f, 0.0f
+};
+static const UWB_FLASH uwb_real uwb_band1[87] UWB_TABLE = {
+    0.0f, 0.45651338f, 0.15451047f, 0.16373481f, 0.16383995f, 0.16384f, 0.16384f, 0.16384f,
+    0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f,
+    0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f,
+    0.16383994f, 0.16366467f, 0.1358514f, 0.5434866f, 0.7096381f, 0.6726005f, 0.6723201f, 0.67232f,
+    0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f,
+    0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f, 0.67232f,
+    0.67232f, 0.67232f, 0.6723201f, 0.6726005f, 0.7096381f, 0.5434866f, 0.1358514f, 0.16366467f,
+    0.16383994f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f,
+    0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16384f,
+    0.16384f, 0.16384f, 0.16384f, 0.16384f, 0.16383995f, 0.16373481f, 0.15451047f, 0.45651338f, 0.0f
 };
 
-static void uwb_propagate0(uwb_filter *f)
+typedef struct {
+    int32_t first, count;
+} uwb_run;
+
+/* The nodes that the body of the density reaches in a step. What would go further is dropped. */
+static UWB_INLINE uwb_run uwb_reached(uwb_filter *f, int a, int32_t reach)
 {
-    const int32_t first = f->first[0], count = f->count[0];
-    const int32_t lines = f->count[1];
-    const int32_t lowest = first > 1 ? first - 1 : 0;
-    const int32_t end = first + count + 1;
-    const int32_t reached = (end < 32 ? end : 32) - lowest;
-    for (int32_t line = 0; line < lines; line++) {
-        const UWB_FLASH uwb_real *shares = &uwb_band0[(first) * 3];
-        const uwb_real *in = uwb_mass(f) + line;
-        uwb_real *out = uwb_spare(f) + line;
-        uwb_real owed0 = 0.0f, owed1 = 0.0f;
-        int32_t i = 0;
-        for (; i < count && first + i < 1; i++, shares += 3) {
-            const uwb_real amount = in[i * lines]; /* its first target is off the grid */
-            owed0 = owed1 + amount * shares[1];
-            owed1 = amount * shares[2];
-        }
-        for (; i < count; i++, shares += 3, out += lines) {
-            const uwb_real amount = in[i * lines];
-            *out = owed0 + amount * shares[0];
-            owed0 = owed1 + amount * shares[1];
-            owed1 = amount * shares[2];
-        }
-        if (first + count >= 1) {
-            *out = owed0;
-            out += lines;
-        }
-        if (first + count <= 31) {
-            *out = owed1;
-        }
-    }
-    f->first[0] = lowest;
-    f->count[0] = reached;
-    uwb_swap(f);
+    int32_t lowest, highest;
+    uwb_find_body(f, a, &lowest, &highest);
+    const int32_t first = f->first[a] + lowest - reach, end = f->first[a] + highest + reach + 1;
+    uwb_run run;
+    run.first = first > 0 ? first : 0;
+    run.count = (end < uwb_axes[a].nodes ? end : uwb_axes[a].nodes) - run.first;
+    return run;
 }
 
-static const UWB_FLASH uwb_real uwb_band1[87] UWB_TABLE = {
-    0.0f, 0.5434866f, 0.45651338f, 0.1358514f, 0.7096381f, 0.15451047f, 0.16366467f, 0.6726005f,
-    0.16373481f, 0.16383994f, 0.6723201f, 0.16383995f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16384f,
-    0.67232f, 0.16384f, 0.16384f, 0.67232f, 0.16384f, 0.16383995f, 0.6723201f, 0.16383994f,
-    0.16373481f, 0.6726005f, 0.16366467f, 0.15451047f, 0.7096381f, 0.1358514f, 0.45651338f,
-    0.5434866f, 0.0f
-};
-
-static void uwb_propagate1(uwb_filter *f)
+static UWB_INLINE void uwb_propagate(uwb_filter *f)
 {
-    const int32_t first = f->first[1], count = f->count[1];
-    const int32_t lines = f->count[0];
-    const int32_t lowest = first > 1 ? first - 1 : 0;
-    const int32_t end = first + count + 1;
-    const int32_t reached = (end < 29 ? end : 29) - lowest;
-    for (int32_t line = 0; line < lines; line++) {
-        const UWB_FLASH uwb_real *shares = &uwb_band1[(first) * 3];
-        const uwb_real *in = uwb_mass(f) + line * count;
-        uwb_real *out = uwb_spare(f) + line * reached;
-        uwb_real owed0 = 0.0f, owed1 = 0.0f;
-        int32_t i = 0;
-        for (; i < count && first + i < 1; i++, shares += 3) {
-            const uwb_real amount = in[i]; /* its first target is off the grid */
-            owed0 = owed1 + amount * shares[1];
-            owed1 = amount * shares[2];
+    if (!f->settled) {
+        uwb_settle(f);
+        f->tallied = 0;
+    }
+    uwb_recall_tally(f);
+    const uwb_run new0 = uwb_reached(f, 0, 1);
+    const uwb_run new1 = uwb_reached(f, 1, 1);
+    const uwb_real gain = 1.0f / f->sums[0];
+    uwb_real *out = uwb_spare(f);
+    /* Each new row is gathered from the old rows into `line`, and then along itself. */
+    const int32_t rows = f->count[0], columns = f->count[1];
+    const uwb_real *mass = uwb_mass(f), *none = f->line[1];
+    uwb_real *line = f->line[0] + 2;
+    const uwb_real *in = line + (new1.first - f->first[1]);
+    uwb_clear(f->line[1], columns);
+    uwb_clear(f->line[0], 2);
+    uwb_clear(line + columns, 2);
+    int32_t old = new0.first - f->first[0] - 1;
+    const uwb_real *row1 = (uint32_t)old < (uint32_t)rows ? mass + old * columns : none;
+    old++;
+    const uwb_real *row2 = (uint32_t)old < (uint32_t)rows ? mass + old * columns : none;
+    old++;
+    for (int32_t i = new0.first; i < new0.first + new0.count; i++, old++, out += new1.count) {
+        const uwb_real *row0 = row1;
+        row1 = row2;
+        row2 = (uint32_t)old < (uint32_t)rows ? mass + old * columns : none;
+        const UWB_FLASH uwb_real *shares = &uwb_band0[i * 3];
+        const uwb_real share0 = gain * shares[0];
+        const uwb_real share1 = gain * shares[1];
+        const uwb_real share2 = gain * shares[2];
+        UWB_SHORT for (int32_t j = 0; j < columns; j++) {
+            line[j] = share0 * row0[j] + share1 * row1[j] + share2 * row2[j];
         }
-        for (; i < count; i++, shares += 3, out += 1) {
-            const uwb_real amount = in[i];
-            *out = owed0 + amount * shares[0];
-            owed0 = owed1 + amount * shares[1];
-            owed1 = amount * shares[2];
-        }
-        if (first + count >= 1) {
-            *out = owed0;
-            out += 1;
-        }
-        if (first + count <= 28) {
-            *out = owed1;
+        shares = &uwb_band1[new1.first];
+        UWB_SHORT for (int32_t j = 0; j < new1.count; j++) {
+            out[j] = shares[j] * in[j - 1] + shares[29 + j] * in[j] + shares[58 + j] * in[j + 1];
         }
     }
-    f->first[1] = lowest;
-    f->count[1] = reached;
+    f->first[0] = new0.first;
+    f->count[0] = new0.count;
+    f->first[1] = new1.first;
+    f->count[1] = new1.count;
     uwb_swap(f);
+    f->total = 1.0f;
+    f->settled = f->tallied = 0;
 }
 
 uwb_status uwb_predict(uwb_filter *f, const uwb_real *inputs)
 {
     const uwb_status status = uwb_hold_inputs(f, inputs);
-    if (!f->settled) {
-        uwb_settle(f);
-    }
-    uwb_propagate0(f);
-    uwb_propagate1(f);
-    f->settled = 0;
+    uwb_propagate(f);
     return status;
 }
 
@@ -784,8 +923,8 @@ static UWB_RARE void uwb_start(uwb_filter *f, const uwb_bell *bells)
         f->count[a] = uwb_axes[a].nodes;
     }
     const int32_t size = uwb_size(f);
-    uwb_real *mass = f->buffer[0];
-    f->live = 0;
+    f->live = f->tallied = 0;
+    uwb_real *mass = uwb_mass(f);
     for (int32_t n = 0; n < size; n++) {
         mass[n] = 1.0f;
     }
@@ -859,11 +998,11 @@ static void uwb_weigh0(uwb_filter *f, const uwb_real *readings, uint32_t used,
     const uwb_real ideal = 1.41f;
     const uwb_real offset = 0.0f;
     int32_t n = 0;
-    for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+    UWB_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
         const uwb_real node0 = uwb_at_nodes0[f->first[0] + i0];
         const uwb_real v0 = node0 - u_anchor_x;
         const uwb_real v1 = v0 * v0;
-        for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
+        UWB_SHORT for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
             if (!(mass[n] > 0.0f)) {
                 fits[n] = UWB_IMPOSSIBLE;
                 continue;
@@ -905,6 +1044,131 @@ static void uwb_weigh(uwb_filter *f, int sensor, const uwb_real *readings,
     }
 }
 
+/* The quick update weighs all readings at once, and leaves the density unnormalised. It keeps its
+ * result only where the full update would neither gate nor zoom. */
+
+#define UWB_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
+
+/* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
+static UWB_INLINE uwb_real uwb_falloff(uwb_real scaled)
+{
+    const uwb_real root = scaled + 0.6859943f;
+    uwb_real power = root * root + 0.5294118f;
+    power *= power;
+    power *= power;
+    power *= power;
+    power *= power;
+    return power;
+}
+
+/* The sensor `distance`, into the spare buffer. Returns the logarithm of the factor left out. */
+static UWB_INLINE uwb_real uwb_glance0(uwb_filter *f, const uwb_real *readings,
+    uint32_t used, const uwb_real *mass)
+{
+    (void)used;
+    const uwb_real z_distance = readings[0];
+    uwb_real *out = uwb_spare(f);
+    const uwb_real u_anchor_x = f->inputs[0];
+    const uwb_real u_anchor_y = f->inputs[1];
+    const uwb_real v4 = z_distance - 0.1f;
+    const uwb_real v6 = z_distance - 0.3f;
+    const uwb_real offset = 1.41f;
+    const uwb_real height0 = 0.9739908f;
+    const uwb_real height1 = 0.03895963f;
+    int32_t n = 0;
+    UWB_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+        const uwb_real node0 = uwb_at_nodes0[f->first[0] + i0];
+        const uwb_real v0 = node0 - u_anchor_x;
+        const uwb_real v1 = v0 * v0;
+        UWB_SHORT for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
+            const uwb_real node1 = uwb_at_nodes1[f->first[1] + i1];
+            const uwb_real v2 = node1 - u_anchor_y;
+            const uwb_real v3 = uwb_sqrt(v1 + v2 * v2);
+            const uwb_real v5 = v4 - v3;
+            const uwb_real v7 = v6 - v3;
+            const uwb_real square0 = 2.8119946f * (v5 * v5);
+            const uwb_real square1 = 0.36443448f * (v7 * v7);
+            out[n] = mass[n] * (height0 / uwb_falloff(square0) + height1 / uwb_falloff(square1)) + UWB_LIFT;
+        }
+    }
+    return offset;
+}
+
+static int32_t uwb_highest(const uwb_real *values, int32_t count)
+{
+    /* Positive numbers have the order of their bits, which are quicker to compare. */
+    uint32_t most = 0;
+    int32_t best = 0;
+    UWB_SHORT for (int32_t j = 0; j < count; j++) {
+        if (uwb_bits_of(values[j]) > most) {
+            most = uwb_bits_of(values[j]);
+            best = j;
+        }
+    }
+    return best;
+}
+
+/* Whether the nodes follow the likelihood around the top of the product, now in place of the mass. */
+static int uwb_follows(uwb_filter *f)
+{
+    const uwb_real *product = uwb_mass(f), *before = uwb_spare(f);
+    const int32_t slice = uwb_lines_along(f, 0).inner, start = slice * uwb_highest(f->line[0], f->count[0]);
+    const int32_t top = start + uwb_highest(product + start, slice);
+    int32_t stride = 1;
+    for (int a = UWB_AXES - 1; a >= 0; stride *= f->count[a--]) {
+        if (f->count[a] < 3) {
+            return 0;
+        }
+        const int32_t index = top / stride % f->count[a];
+        const int32_t n = top + (index == 0 ? stride : index == f->count[a] - 1 ? -stride : 0);
+        if (!(before[n - stride] > 0.0f && before[n] > 0.0f && before[n + stride] > 0.0f)) {
+            return 0;
+        }
+        const uwb_real here = product[n] / before[n];
+        const uwb_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
+        if (!(sides > 1.12535176e-07f * (here * here))) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static UWB_INLINE void uwb_add_evidence(uwb_filter *f, uwb_real offset, uwb_real share)
+{
+    uwb_accumulate(f->log_likelihood, offset + uwb_log_of_normal(share));
+}
+
+/* Readings that agree with the estimate take from the doubt. */
+static UWB_INLINE void uwb_relieve(uwb_filter *f, uint32_t sensors)
+{
+    if (f->doubt[0] > 0 && (sensors & 1u)) {
+        f->doubt[0]--;
+    }
+}
+
+/* Takes in the `chosen` readings and returns 1, or leaves the density as it was and returns 0. */
+static UWB_INLINE int uwb_take_quickly(uwb_filter *f, const uwb_real *readings,
+    uint32_t chosen, uint32_t used)
+{
+    if ((chosen & 1u) && !uwb_is_finite(readings[0])) {
+        return 0;
+    }
+    (void)chosen;
+    const uwb_real offset = uwb_glance0(f, readings, used, uwb_mass(f));
+    uwb_swap(f);
+    uwb_tally(f);
+    const uwb_real total = f->sums[0], share = total / f->total;
+    f->tallied = share > 0.00039175895f && total > 1.0e-06f && total < 1000000.0f && uwb_follows(f);
+    if (!f->tallied) {
+        uwb_swap(f);
+        return 0;
+    }
+    f->total = total;
+    f->settled = 1;
+    uwb_add_evidence(f, offset, share);
+    return 1;
+}
+
 /* For a Gaussian density and a linear sensor: the innovation over its std, squared. */
 static UWB_RARE uwb_real uwb_mismatch(uwb_filter *f, const uwb_weighing *w)
 {
@@ -926,12 +1190,13 @@ static uwb_status uwb_take(uwb_filter *f, int sensor, const uwb_real *readings,
     uwb_weighing w;
     uwb_box box;
     uwb_real log_total;
+    f->tallied = 0;
     uwb_weigh(f, sensor, readings, used, &w);
     if (!(w.total > 1.0e-18f)) {
         *disagrees = 1;
         return UWB_REJECTED;
     }
-    log_total = uwb_log(w.total);
+    log_total = uwb_log(w.total / f->total);
     /* A bound that costs nothing settles most readings. */
     const uwb_real gate = uwb_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
     const int harmless = bound <= gate && bound <= 16.0f;
@@ -960,77 +1225,101 @@ static uwb_status uwb_take(uwb_filter *f, int sensor, const uwb_real *readings,
     return widened ? UWB_COARSE : UWB_OK;
 }
 
-/* The mean on one axis, in cells from the origin. */
-static uwb_real uwb_centre(const uwb_filter *f, int a, const uwb_real *marginal)
+/* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
+static UWB_APART uwb_real uwb_variance_about(uwb_filter *f, int a, uwb_real centre)
 {
-    uwb_real sum = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        sum += marginal[j] * uwb_places(a)[f->first[a] + j];
-    }
-    return sum;
+    uwb_real sums[3];
+    uwb_moments(f, a, uwb_marginal_of(f, a), centre, sums);
+    return sums[2] / sums[0];
 }
 
-static int uwb_piled_at_edge(const uwb_filter *f, int a, const uwb_real *marginal)
+/* The mean in cells from the origin, and the variance. */
+static UWB_INLINE uwb_real uwb_on_line(uwb_filter *f, int a, uwb_real *variance)
 {
+    uwb_real sums[3];
+    uwb_moments(f, a, f->line[a], 0.0f, sums);
+    const uwb_real offset = sums[1] / sums[0], square = offset * offset;
+    *variance = sums[2] / sums[0] - square;
+    if (square > 4096.0f * *variance) {
+        *variance = uwb_variance_about(f, a, offset);
+    }
+    return offset;
+}
+
+static UWB_INLINE int uwb_piled_at_edge(uwb_filter *f, int a)
+{
+    const uwb_real *marginal = uwb_marginal_of(f, a);
     const int32_t last = f->count[a] - 1, inner = last > 0;
-    if (uwb_axes[a].periodic) {
+    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f * f->sums[0])
+        || (f->first[a] + last >= uwb_axes[a].most_cells
+            && marginal[last] + marginal[last - inner] > 0.1f * f->sums[0]);
+}
+
+static UWB_INLINE int uwb_is_coarse(const uwb_filter *f, int a, uwb_real variance)
+{
+    if (variance >= 0.1001f) {
         return 0;
     }
-    return (f->first[a] == 0 && marginal[0] + marginal[inner] > 0.1f)
-        || (f->first[a] + last >= uwb_axes[a].most_cells
-            && marginal[last] + marginal[last - inner] > 0.1f);
-}
-
-static uwb_status uwb_estimate_axis(uwb_filter *f, int a, uwb_real *centre,
-    uwb_real *mean, uwb_real *std)
-{
-    const uwb_real *marginal = uwb_mass_along(f, a);
-    const uwb_real middle = uwb_centre(f, a, marginal);
-    uwb_real variance = 0.0f;
-    for (int32_t j = 0; j < f->count[a]; j++) {
-        const uwb_real deviation = uwb_places(a)[f->first[a] + j] - middle;
-        variance += marginal[j] * (deviation * deviation);
-    }
-    *centre = middle;
-    *mean = uwb_position(f, a, middle);
-    *std = uwb_spacing(f, a) * uwb_sqrt(variance);
-    if (uwb_piled_at_edge(f, a, marginal)) {
-        return UWB_EDGE;
-    }
-    const uwb_real width = uwb_width(f, a, f->count[a] / 2);
-    return variance < 0.1f * (width * width) ? UWB_COARSE : UWB_OK;
+    const int32_t node = f->first[a] + (f->count[a] >> 1);
+    const UWB_FLASH uwb_real *pair = uwb_places(a) + (node - (node > 0));
+    const uwb_real gap = pair[1] - pair[0];
+    return variance < 0.1f * (gap * gap);
 }
 
 /* The moments that need every node. */
-static void uwb_estimate_jointly(uwb_filter *f, const uwb_real *centres,
+static UWB_APART void uwb_estimate_jointly(uwb_filter *f, const uwb_real *centres,
     uwb_result *out)
 {
     const uwb_real *mass = uwb_mass(f);
     uwb_real moment1_0 = 0.0f;
-    int32_t n = 0;
-    for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
+    UWB_SHORT for (int32_t i0 = 0; i0 < f->count[0]; i0++) {
         const uwb_real d0 = uwb_places(0)[f->first[0] + i0] - centres[0];
-        for (int32_t i1 = 0; i1 < f->count[1]; i1++, n++) {
+        uwb_real row1 = 0.0f;
+        UWB_SHORT for (int32_t i1 = 0; i1 < f->count[1]; i1++) {
+            const uwb_real *node = mass + i1;
             const uwb_real d1 = uwb_places(1)[f->first[1] + i1] - centres[1];
-            moment1_0 += mass[n] * (d1 * d0);
+            const uwb_real first1 = *node * d1;
+            row1 += first1;
         }
+        moment1_0 += row1 * d0;
+        mass += f->count[1];
     }
+    moment1_0 = moment1_0 / f->sums[0];
     out->covariance[1][0] = out->covariance[0][1] =
         uwb_spacing(f, 1) * (uwb_spacing(f, 0) * moment1_0);
 }
 
-uwb_status uwb_estimate(uwb_filter *f, uwb_result *out)
+static UWB_INLINE uwb_status uwb_report(uwb_filter *f, uwb_result *out)
 {
     uwb_status status = UWB_OK;
-    uwb_real centres[2];
-    status |= uwb_estimate_axis(f, 0, &centres[0], &out->mean[0], &out->std[0]);
-    status |= uwb_estimate_axis(f, 1, &centres[1], &out->mean[1], &out->std[1]);
-    uwb_estimate_jointly(f, centres, out);
+    uwb_real centres[2], variances[UWB_AXES];
+    centres[0] = uwb_on_line(f, 0, &variances[0]);
+    out->mean[0] = uwb_position(f, 0, centres[0]);
+    out->std[0] = uwb_spacing(f, 0) * uwb_sqrt(variances[0]);
+    status |= uwb_piled_at_edge(f, 0) ? UWB_EDGE : uwb_is_coarse(f, 0, variances[0]) ? UWB_COARSE : UWB_OK;
+    centres[1] = uwb_on_line(f, 1, &variances[1]);
+    out->mean[1] = uwb_position(f, 1, centres[1]);
+    out->std[1] = uwb_spacing(f, 1) * uwb_sqrt(variances[1]);
+    status |= uwb_piled_at_edge(f, 1) ? UWB_EDGE : uwb_is_coarse(f, 1, variances[1]) ? UWB_COARSE : UWB_OK;
+    /* The tally's moment will do, unless it is mostly the product of the means. */
+    const uwb_real product = centres[0] * centres[1], spacing0 = uwb_spacing(f, 0), spacing1 = uwb_spacing(f, 1);
+    if (product * product > 16777216.0f * (variances[0] * variances[1])) {
+        uwb_estimate_jointly(f, centres, out);
+    } else {
+        out->covariance[0][1] = out->covariance[1][0] =
+            spacing1 * (spacing0 * (f->sums[1] / f->sums[0] - product));
+    }
     for (int i = 0; i < UWB_STATES; i++) {
         out->covariance[i][i] = out->std[i] * out->std[i];
     }
     out->log_likelihood = f->log_likelihood[0];
     return status;
+}
+
+uwb_status uwb_estimate(uwb_filter *f, uwb_result *out)
+{
+    uwb_recall_tally(f);
+    return uwb_report(f, out);
 }
 
 /* The top of the parabola through the logarithms at the best node and its two neighbours. */
@@ -1182,10 +1471,10 @@ static uwb_status uwb_judge(uwb_filter *f, int sensor, const uwb_real *readings,
     return status | UWB_LOST;
 }
 
-uwb_status uwb_update(uwb_filter *f, const uwb_real *inputs,
+static UWB_APART uwb_status uwb_update_in_full(uwb_filter *f,
     const uwb_real *readings, uint32_t present)
 {
-    uwb_status status = uwb_hold_inputs(f, inputs);
+    uwb_status status = UWB_OK;
     uint32_t used = 0;
     for (int sensor = 0; sensor < UWB_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
@@ -1200,6 +1489,21 @@ uwb_status uwb_update(uwb_filter *f, const uwb_real *inputs,
         used |= (own & UWB_REJECTED) ? 0u : bit;
         status |= own;
     }
+    return status;
+}
+
+uwb_status uwb_update(uwb_filter *f, const uwb_real *inputs,
+    const uwb_real *readings, uint32_t present)
+{
+    const uwb_status status = uwb_hold_inputs(f, inputs);
+    present &= 1u;
+    if (!present) {
+        return status;
+    }
+    if (!uwb_take_quickly(f, readings, present, 0u)) {
+        return status | uwb_update_in_full(f, readings, present);
+    }
+    uwb_relieve(f, present);
     return status;
 }
 
@@ -1344,7 +1648,7 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
     hash = uwb_hash_table(hash, uwb_band1, 87);
     hash = uwb_hash_table(hash, uwb_test_inputs, 32);
     hash = uwb_hash_table(hash, uwb_test_readings, 16);
-    if (hash != UINT32_C(629479666)) {
+    if (hash != UINT32_C(3579993492)) {
         return 1;
     }
 
@@ -1365,7 +1669,7 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
         hash = uwb_hash_reals(hash, result.std, UWB_STATES);
         hash = uwb_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(1612670685) ? 0 : 2;
+    return hash == UINT32_C(2746759250) ? 0 : 2;
 }
 
-/* yaugen stamp: model 966a250e2d47, text 5d700beba7dd */
+/* yaugen stamp: model 966a250e2d47, text f60754a3a91d */

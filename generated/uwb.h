@@ -41,12 +41,15 @@ typedef uint32_t uwb_status;
 typedef struct {
     uwb_real inputs[2]; /* the last good ones */
     uwb_real log_likelihood[2]; /* a sum, and what it lost to rounding */
+    uwb_real total; /* the mass that stands for probability 1 */
     int32_t first[2]; /* the cell of the first node */
     int32_t count[2]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
-    int32_t settled; /* the density is trimmed to where it has mass */
+    int32_t settled; /* no mass is near underflow */
     int32_t live; /* which buffer holds the density */
-    uwb_real line[32]; /* scratch for one axis */
+    int32_t tallied; /* `sums` and any marginals are up to date */
+    uwb_real sums[2]; /* of the mass */
+    uwb_real line[2][36]; /* the marginals, and scratch */
     uwb_real buffer[2][928]; /* nodes, packed */
 } uwb_filter;
 
@@ -105,4 +108,4 @@ int uwb_selftest(uwb_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 966a250e2d47, text 70bfe7dc82c0 */
+/* yaugen stamp: model 966a250e2d47, text 2208d5205dfc */
