@@ -3,3 +3,7 @@
 
 class NoBoundError(Exception):
     """Its text is the reason, as a clause."""
+
+
+class NoPathError(NoBoundError):
+    """No path through a function keeps to the counts of the C."""

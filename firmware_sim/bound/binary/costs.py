@@ -8,7 +8,7 @@ from yaugen.firmware_sim.bound.binary.flows import Flows, Programme, Terms
 from yaugen.firmware_sim.bound.binary.functions import MachineFunction
 from yaugen.firmware_sim.bound.binary.origins import Origins
 from yaugen.firmware_sim.bound.binary.routines import MemoryRoutine
-from yaugen.firmware_sim.bound.errors import NoBoundError
+from yaugen.firmware_sim.bound.errors import NoBoundError, NoPathError
 from yaugen.firmware_sim.bound.source.profile import Profile
 from yaugen.firmware_sim.bound.source.program import Function, Program
 from yaugen.firmware_sim.image import Image
@@ -26,7 +26,8 @@ class Costs:
         self._origins = Origins(executable, program)
         self._functions: dict[int, MachineFunction] = {}
         self._routines: dict[int, MemoryRoutine] = {}
-        self._costs: dict[tuple[int, Profile | None], int | None] = {}
+        self._costs: dict[tuple[int, Profile | None], int] = {}
+        self._open: set[int] = set()
 
     def of_step(self, profile: Profile) -> int:
         """A budget holds for the whole step, so all calls that lead to one are solved together."""
@@ -58,11 +59,23 @@ class Costs:
     def of(self, address: int, profile: Profile | None = None) -> int:
         """Only a function of the filter that leads to a loop needs a profile."""
         if (key := (address, profile)) not in self._costs:
-            self._costs[key] = None
-            self._costs[key] = self._flows(address, profile)[0].largest()
-        if (cost := self._costs[key]) is None:
-            raise NoBoundError(f"the function at {address:#x} calls itself")
-        return cost
+            if address in self._open:
+                raise NoBoundError(f"the function at {address:#x} calls itself")
+            self._open.add(address)
+            try:
+                self._costs[key] = self._flows(address, profile)[0].largest()
+            finally:
+                self._open.remove(address)
+        return self._costs[key]
+
+    def _of_variant(self, address: int, profile: Profile) -> int | None:
+        """None if it is a part or a special case of a function, made for other calls than these."""
+        try:
+            return self.of(address, profile)
+        except NoPathError:
+            if not any("." in name for name in self._executable.names[address]):
+                raise
+            return None
 
     def _flows(
         self, address: int, profile: Profile | None, links_budgets: bool = False
@@ -87,10 +100,12 @@ class Costs:
                 raise self._origins.lost("a call", blocks[0].last.address)
             else:
                 for each in code.limit_calls(flows, profile, callee):
-                    if links_budgets and (function.budget or each.leads_to_budget):
+                    if (cost := self._of_variant(callee, each)) is None:
+                        flows.require([((callee, each), 1)], 0)
+                    elif links_budgets and (function.budget or each.leads_to_budget):
                         links.append((callee, each))
                     else:
-                        flows.charge([((callee, each), self.of(callee, each))])
+                        flows.charge([((callee, each), cost)])
         return flows, links
 
     def _function(self, address: int) -> MachineFunction:

@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 
 from yaugen.firmware_sim.bound.binary.cycles import Region
 from yaugen.firmware_sim.bound.binary.graph import Block
-from yaugen.firmware_sim.bound.errors import NoBoundError
+from yaugen.firmware_sim.bound.errors import NoBoundError, NoPathError
 
 Terms = list[tuple[Hashable, float]]  # unknowns, with their factors
+_INFEASIBLE = 2
 _ROUNDING = 1e-8  # of the solver's answer, relative
 
 
@@ -47,6 +48,8 @@ class Programme:
         least = np.where([exactly for _, _, exactly in self._conditions], most, -np.inf)
         conditions = LinearConstraint(table[1:], least, most)
         found = milp(-table[[0]].toarray()[0], constraints=conditions)
+        if found.status == _INFEASIBLE:
+            raise NoPathError("the machine code does not fit the loops and calls of the C")
         if found.status != 0 or found.fun is None:
             raise NoBoundError(f"no longest path was found ({found.message})")
         return math.floor(-found.fun * (1 + _ROUNDING) + 0.01)

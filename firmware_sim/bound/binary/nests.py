@@ -14,6 +14,7 @@ from yaugen.firmware_sim.bound.binary.graph import Block
 from yaugen.firmware_sim.bound.binary.origins import InlinedLoop, Origins
 
 _ACCESS = re.compile(r"v?(ldr|str|ldm|stm).*|f?[ls][bhwd]u?")
+_COPYING = re.compile(rf"{_ACCESS.pattern}|(add|sub|mov)[si]?|mv|cmp|b(ne|hs|lo|ltu?)|[ls]wsp")
 _REAL_ARITHMETIC = re.compile(r"[vf](add|sub|n?mul|div|n?ml[as]|cvt)")
 
 
@@ -69,11 +70,13 @@ class Nests:
 
     def _suspects(self, cycle: Region, around: dict[InlinedLoop, int]) -> tuple[InlinedLoop, ...]:
         """The loops that a cycle has instructions of. If its test has no line, it is any one."""
-        addresses = [each.address for block in in_order(cycle) for each in block.instructions]
+        instructions = [each for block in in_order(cycle) for each in block.instructions]
+        addresses = [each.address for each in instructions]
         origins = dict.fromkeys(filter(None, map(self._origins.of, addresses)))
         loops = dict.fromkeys(loop for each in origins for loop in each.loops)
-        if len(origins) < 2 and not any(map(self._tested_by, cycle)):
-            raise self._origins.lost("a loop", addresses[0])  # as one that copies a struct
+        copies = len(origins) == 1 and all(_COPYING.fullmatch(each.name) for each in instructions)
+        if not origins or (copies and not any(map(self._tested_by, cycle))):
+            raise self._origins.lost("a loop", addresses[0])  # the compiler's own, for a struct
         return tuple(each for each in loops if each not in around)
 
     def _tested_by(self, block: Block) -> tuple[InlinedLoop, ...]:

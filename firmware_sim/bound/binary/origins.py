@@ -65,7 +65,7 @@ class Origins:
         for (function, line), callee in itertools.zip_longest(levels, callees):
             lines = [line]
             if callee is not None:
-                lines = [at for at, each in function.calls if each is callee and _fits(at, line)]
+                lines = [at for at, each in function.calls if _fits(at, each, line, callee)]
             if not lines:
                 return None
             holding = [each for each in self.loops_of(function) if set(lines) <= set(each.lines)]
@@ -83,8 +83,11 @@ class Origins:
         return NoBoundError(f"{what} near {self.described(address)} cannot be traced to the C")
 
 
-def _fits(line: int, recorded: int) -> bool:
-    return recorded in (line, NO_LINE)
+def _fits(line: int, callee: Function, recorded_line: int, recorded: Function) -> bool:
+    """A merged call may also have lost the inlined calls that led to it."""
+    if recorded_line != NO_LINE:
+        return (line, callee) == (recorded_line, recorded)
+    return callee is recorded or any(_fits(*call, NO_LINE, recorded) for call in callee.calls)
 
 
 def profiles_at(profile: Profile, inlining: Inlining) -> Counter[Profile]:
@@ -94,8 +97,11 @@ def profiles_at(profile: Profile, inlining: Inlining) -> Counter[Profile]:
         outer, found = found, Counter()
         for each, times in outer.items():
             for (line, callee, inner), count in each.calls.items():
-                if callee is function and _fits(line, at):
+                if callee is function and at in (line, NO_LINE):
                     found[inner] += times * count
+                elif at == NO_LINE:
+                    for deeper, each_time in profiles_at(inner, ((at, function),)).items():
+                        found[deeper] += times * count * each_time
     return found
 
 

@@ -63,6 +63,11 @@ class Evaluator(ABC):
                 return _combined(node.op, left, self.value(node.right, memory))
             case "UnaryOp" if node.op != "*":
                 return self._unary(node, memory)
+            case "StructRef" if node.type == "." and callee_of(node.name):
+                whole, of = self.value(node.name, memory), self.program.type_of(node.name)
+                if not (isinstance(whole, Parts) and isinstance(of, Struct)):
+                    return self._load(node, None, memory)
+                return whole.values[of.names.index(node.field.name)]
             case "ID" | "StructRef" | "ArrayRef" | "UnaryOp":
                 return self._load(node, self.place(node, memory), memory)
             case "Assignment":
@@ -91,7 +96,10 @@ class Evaluator(ABC):
             return mem.converted(self.value(node, memory), of)
         types = parts_of(of) if is_followed(of) else []
         nested = [isinstance(each, ArrayOf | Struct) for each in types]
-        braced = [kind_of(each) == "InitList" for each in node.exprs]
+        braced = [
+            kind_of(each) == "InitList" or isinstance(self.program.type_of(each), Struct)
+            for each in node.exprs
+        ]
         if not types or any(a and not b for a, b in zip(nested, braced, strict=False)):
             for each in node.exprs:
                 mem.forget(self.initial(each, ArrayOf(of, 0), memory))

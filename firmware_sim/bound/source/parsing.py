@@ -19,7 +19,7 @@ _STANDARD_TYPES = "typedef unsigned size_t, uintptr_t; typedef int ptrdiff_t;" +
 _MARKER = re.compile(r'# (\d+) "(.*)"')
 _BRACKETS = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"
 _EXTENSIONS = re.compile(rf"__attribute__\s*{_BRACKETS}|\b__(?:restrict|extension)(?:__)?\b")
-_REAL_ASSEMBLY = re.compile(r'__asm__\("[^"\\;]*" : "=[twf]"\(\w+\) : "[twf]"\(\w+\)\)')
+_REAL_ASSEMBLY = re.compile(r'__asm__\("[^"\\;]*"( : "[=+]?[twf]"\(\w+\))+\)')  # one instruction
 _LONG_TABLE = re.compile(r"= \{[^;]{3000,}\};")  # slow to parse, and no loop depends on one
 
 

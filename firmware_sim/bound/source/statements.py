@@ -18,7 +18,12 @@ from yaugen.firmware_sim.bound.source.parsing import Node, arguments_of, callee_
 from yaugen.firmware_sim.bound.source.profile import Profile
 from yaugen.firmware_sim.bound.source.program import Function, Program, unsupported
 
-_BUILT_IN = {"__builtin_clz": Interval(0, 31), "__builtin_expect": None, "__builtin_sqrtf": None}
+_BUILT_IN: dict[str | None, Value] = {
+    "__builtin_clz": Interval(0, 31),
+    "__builtin_expect": None,
+    "__builtin_fabs": None,
+    "__builtin_fabsf": None,
+}
 
 
 def profile_of(program: Program, function: Function) -> Profile:
