@@ -162,7 +162,7 @@ class Filter:
         compiled = self._compiled
 
         def run_one(series: Series, stop: Array) -> Estimates | None:
-            found = run_columns(compiled.fresh(), series, stop)
+            found = run_columns(compiled, series, stop)
             return found and Estimates(self.states, series.t, *found)
 
         brief = len(logs) == 1 and self._is_brief(logs[0])

@@ -11,6 +11,7 @@ from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import rows_of
 
 _RUN = "harness_run_columns"
+_GO_ON, _FROM_PRIOR = 0, 1
 
 
 class Columns(NamedTuple):
@@ -30,19 +31,19 @@ def columns_of(results: Array, status: Array) -> Columns:
 
 
 def run_columns(engine: CompiledFilter, series: Series, stop: Array) -> Columns | None:
-    """One C call, without the GIL. None if another thread cut it short by setting `stop[0]`.
+    """From the prior, in one C call without the GIL. `engine` only lends its code.
 
+    None if another thread cut it short by setting `stop[0]`.
     The C trusts the shapes, so `series` must come from `series_from_arrays`.
     """
     design = engine.design
     if design.format.fixed:
-        results, status = engine.run_rows(rows_of(design, series), stop)
+        results, status = engine.fresh().run_rows(rows_of(design, series), stop)
         return None if stop[0] else columns_of(design.boundary.results(results), status)
     found = _empty(design, len(series))
     signals = (np.ascontiguousarray(table, float) for table in (series.inputs, series.readings))
-    engine.bound(
-        _RUN, len(series), *signals, np.ascontiguousarray(series.gaps, np.int64), *found, stop
-    )()
+    gaps = np.ascontiguousarray(series.gaps, np.int64)
+    engine.blank().bound(_RUN, len(series), *signals, gaps, *found, stop, _FROM_PRIOR)()
     return None if stop[0] else found
 
 
@@ -54,7 +55,9 @@ class Stepper:
         self._inputs, self._readings = np.empty(len(model.inputs)), np.empty(len(model.sensors))
         self._found = _empty(engine.design)
         gap, stop = np.zeros(1, np.uint64), np.zeros(1, np.intc)
-        self._step = engine.bound(_RUN, 1, self._inputs, self._readings, gap, *self._found, stop)
+        self._step = engine.bound(
+            _RUN, 1, self._inputs, self._readings, gap, *self._found, stop, _GO_ON
+        )
 
     def step(self, inputs: Array, readings: Array) -> list[Array]:
         """The fields of `Columns`, as new arrays."""

@@ -65,9 +65,14 @@ class CompiledFilter(Engine):
 
     def fresh(self) -> Self:
         """Another filter at the prior. It shares only the code, so another thread may run it."""
+        other = self.blank()
+        other._call("init")
+        return other
+
+    def blank(self) -> Self:
+        """`fresh` before the C's init."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        other.init()
+        vars(other).update(vars(self), _struct=_poisoned(self.design.struct_type))
         return other
 
     def init(self) -> None:
