@@ -74,7 +74,8 @@ class Zig:
 
     def link(self, objects: list[Path], script: Path, roots: list[str], output: Path) -> None:
         # The last -O chooses zig's run-time library. At -O0 it would be a debugging build.
-        level = [] if {"-Os", "-Oz"} & set(self._options) else ["-O2"]
+        # For size, zig would also strip the symbols, which the bound on a step needs.
+        level = ["-g"] if {"-Os", "-Oz"} & set(self._options) else ["-O2"]
         linker = [f"-Wl,-T,{script.name}", "-Wl,--gc-sections", "-o", output.name]
         zig_cc([*self._options, *level, *map(str, objects), *linker], script.parent)
 

@@ -348,7 +348,7 @@ static inline battery_real battery_table_ocv(battery_real value)
         return value > 0.0f ? 3.5699f : 2.2165f;
     }
     const BATTERY_FLASH battery_real *segment = &battery_segments_of_ocv[3 * battery_buckets_of_ocv[bucket]];
-    while (value >= segment[3]) {
+    while (value >= segment[3]) { /* at most 2 times */
         segment += 3;
     }
     return segment[1] + segment[2] * (value - segment[0]);
@@ -403,6 +403,8 @@ typedef struct {
 static const battery_axis battery_axes[BATTERY_AXES] = {
     {0.0f, 1.0f, 0, 67, 4, 4194304}, /* soc */
 };
+
+/* always: 1 <= f->count[0] <= 67 */
 
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
 typedef struct {
@@ -687,6 +689,7 @@ static void battery_support(const battery_filter *f, const battery_real *mass, b
 static void battery_crop(battery_filter *f, const battery_box *box, battery_real gain,
     battery_real flush)
 {
+    /* here: 1 <= box->count[0] <= f->count[0] */
     const battery_real *mass = battery_mass(f);
     battery_real *out = battery_spare(f);
     const int32_t size = battery_size(f);
@@ -896,6 +899,7 @@ static void battery_add_row(battery_real *out, const battery_real *in, battery_r
 /* Starts a pass that adds the rows of every plane into `count` new rows. */
 static inline battery_lines battery_begin_pass(battery_filter *f, int a, int32_t count)
 {
+    /* here: 1 <= count <= battery_axes[a].nodes */
     battery_lines lines = battery_lines_along(f, a);
     battery_mix(f);
     lines.outer *= BATTERY_PLANES;
@@ -1040,8 +1044,10 @@ static void battery_refine_plane(const battery_curve *mass, int32_t offset, int 
 }
 
 /* Puts a node between every two. Normalises, and returns the mass that there was. */
-static battery_real battery_refine(battery_filter *f, int a)
+static BATTERY_APART battery_real battery_refine(battery_filter *f, int a)
 {
+    /* at most 33 times a step */
+    /* here: 2 <= f->count[a] <= (battery_axes[a].nodes - 1) / 2 */
     battery_unmix(f);
     const battery_lines lines = battery_lines_along(f, a);
     battery_curve curve = battery_curve_along(f, a, battery_mass(f), lines.inner);
@@ -1091,7 +1097,7 @@ static int32_t battery_detail_cells(const battery_filter *f, int a)
     const int32_t first = f->first[a], last = first + f->count[a] - 1;
     const int32_t low = first ? first + margin : 0, high = last + 1 < f->cells[a] ? last - margin : last;
     int32_t most = 0;
-    for (int32_t part = (int32_t)((battery_real)low * scale); part <= (int32_t)((battery_real)high * scale); part++) {
+    for (int32_t part = (int32_t)((battery_real)low * scale); part <= (int32_t)((battery_real)high * scale); part++) { /* at most parts + 1 times */
         const int32_t inside = part < parts ? part : battery_axes[a].periodic ? part % parts : parts - 1;
         const int32_t cells = (int32_t)battery_detail[a * parts + inside];
         most = cells > most ? cells : most;
@@ -1103,7 +1109,7 @@ static int32_t battery_detail_cells(const battery_filter *f, int a)
 static void battery_show_detail(battery_filter *f)
 {
     for (int a = 0; a < BATTERY_AXES; a++) {
-        while (battery_can_refine(f, a, f->count[a]) && f->cells[a] < battery_detail_cells(f, a)) {
+        while (battery_can_refine(f, a, f->count[a]) && f->cells[a] < battery_detail_cells(f, a)) { /* at most 7 times */
             (void)battery_refine(f, a);
         }
     }
@@ -1187,7 +1193,7 @@ static void battery_adapt(battery_filter *f)
             (void)battery_refine(f, a);
         }
         while (overlap > 0.96771395f && f->cells[a] > axis->fewest_cells
-            && f->cells[a] >= 2 * battery_detail_cells(f, a) && battery_coarsen(f, a, 0)) {
+            && f->cells[a] >= 2 * battery_detail_cells(f, a) && battery_coarsen(f, a, 0)) { /* at most 3 times */
             battery_confine(f, a, 0);
             battery_unmix(f);
             overlap = (overlap * overlap) * (overlap * overlap);
@@ -1262,7 +1268,7 @@ static void battery_blur(battery_filter *f, int a)
     const battery_axis *axis = &battery_axes[a];
     const battery_real least = 0.0078125f, widest = 9.0f;
     while (f->pending[a] >= least && f->cells[a] > axis->fewest_cells
-        && (f->pending[a] > widest || f->count[a] + 2 * battery_blur_reach(f->pending[a]) > axis->nodes)) {
+        && (f->pending[a] > widest || f->count[a] + 2 * battery_blur_reach(f->pending[a]) > axis->nodes)) { /* at most 20 times */
         (void)battery_coarsen(f, a, 1);
     }
     const battery_real variance = f->pending[a] = battery_min(f->pending[a], widest);
@@ -1510,7 +1516,7 @@ static BATTERY_RARE void battery_start(battery_filter *f, const battery_bell *be
     battery_settle(f);
 }
 
-static void battery_start_anywhere(battery_filter *f)
+static BATTERY_RARE void battery_start_anywhere(battery_filter *f)
 {
     static const battery_bell bells[BATTERY_AXES] = {
         {0.5f, 10000.0f, 1.0f},
@@ -1763,14 +1769,15 @@ static BATTERY_RARE battery_real battery_mismatch(battery_filter *f, const batte
 }
 
 /* If the nodes miss the posterior's shape, crops the density to it and refines. */
-static int battery_zoom_in(battery_filter *f, const battery_weighing *w,
+static BATTERY_APART int battery_zoom_in(battery_filter *f, const battery_weighing *w,
     const battery_box *box, battery_real *log_kept)
 {
+    /* at most 16 times a step: all calls but a reading's last refine */
     int blurry[BATTERY_AXES], any = 0;
     for (int a = 0; a < BATTERY_AXES; a++) {
         const int32_t count = box->count[a];
         const int unresolved = w->bends[a] > 1.0416666f || (count < 5 && count < f->count[a]);
-        blurry[a] = unresolved && battery_can_refine(f, a, count);
+        blurry[a] = unresolved && f->refinements > 0 && battery_can_refine(f, a, count);
         any |= blurry[a];
     }
     if (any) {
@@ -1779,6 +1786,7 @@ static int battery_zoom_in(battery_filter *f, const battery_weighing *w,
             if (blurry[a]) {
                 f->pending[a] = 0.0f; /* small beside the prior, and overruled by the reading */
                 *log_kept += battery_log(battery_refine(f, a));
+                f->refinements--;
             }
         }
     }
@@ -1819,7 +1827,7 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
             }
         }
         battery_support(f, battery_spare(f), w.total, &box);
-    } while (zooms++ < 32 && battery_zoom_in(f, &w, &box, &log_kept));
+    } while (zooms++ < 14 && battery_zoom_in(f, &w, &box, &log_kept));
 
     const int widened = w.sharpest > 16.0f;
     if (widened) {
@@ -2118,6 +2126,7 @@ static BATTERY_APART battery_status battery_update_in_full(battery_filter *f,
 {
     battery_status status = BATTERY_OK;
     uint32_t used = 0;
+    f->refinements = 14; /* enough to go from the coarsest nodes to the sharpest reading */
     for (int sensor = 0; sensor < BATTERY_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
         if (!(present & bit)) {
@@ -2314,4 +2323,4 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model ced3070cc6ac, text 4644a5c018b1 */
+/* yaugen stamp: model ced3070cc6ac, text 875425257c9a */

@@ -54,6 +54,7 @@ typedef struct {
     int32_t wait; /* until the next zoom check */
     int32_t mixed; /* planes hold raw moments */
     int32_t live; /* which buffer holds the density */
+    int32_t refinements; /* that this update may still make */
     int32_t tallied; /* `sums` and any marginals are up to date */
     battery_real sums[3]; /* of the mass */
     battery_real buffer[2][201]; /* nodes, packed */
@@ -114,4 +115,4 @@ int battery_selftest(battery_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model ced3070cc6ac, text ed700b609684 */
+/* yaugen stamp: model ced3070cc6ac, text 2b15808cebb8 */

@@ -277,6 +277,8 @@ static const cubic_sensor_axis cubic_sensor_axes[CUBIC_SENSOR_AXES] = {
     {-9.0f, 18.0f, 0, 94, 93}, /* x */
 };
 
+/* always: 1 <= f->count[0] <= 94 */
+
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
 typedef struct {
     int32_t outer, count, inner;
@@ -515,6 +517,7 @@ static CUBIC_SENSOR_RARE void cubic_sensor_support(const cubic_sensor_filter *f,
 static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real gain,
     cubic_sensor_real flush)
 {
+    /* here: 1 <= box->count[0] <= f->count[0] */
     const cubic_sensor_real *mass = cubic_sensor_mass(f);
     cubic_sensor_real *out = cubic_sensor_spare(f);
     for (int32_t i0 = 0; i0 < box->count[0]; i0++) {
@@ -801,7 +804,7 @@ static CUBIC_SENSOR_RARE void cubic_sensor_start(cubic_sensor_filter *f, const c
     cubic_sensor_settle(f);
 }
 
-static void cubic_sensor_start_anywhere(cubic_sensor_filter *f)
+static CUBIC_SENSOR_RARE void cubic_sensor_start_anywhere(cubic_sensor_filter *f)
 {
     static const cubic_sensor_bell bells[CUBIC_SENSOR_AXES] = {
         {0.5f, 10000.0f, 1.0f},
@@ -1438,4 +1441,4 @@ CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
     return hash == UINT32_C(2413765579) ? 0 : 2;
 }
 
-/* yaugen stamp: model 78945059f754, text 18ac87e8f06f */
+/* yaugen stamp: model 78945059f754, text 181f07e9e1a8 */

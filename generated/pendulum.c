@@ -376,6 +376,9 @@ static const pendulum_axis pendulum_axes[PENDULUM_AXES] = {
     {-20.0f, 20.0f, 40.0f, 0, 57, 6, 3145728}, /* rate */
 };
 
+/* always: 1 <= f->count[0] <= 57 */
+/* always: 1 <= f->count[1] <= 57 */
+
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
 typedef struct {
     int32_t outer, count, inner;
@@ -610,6 +613,8 @@ static void pendulum_support(const pendulum_filter *f, const pendulum_real *mass
 static void pendulum_crop(pendulum_filter *f, const pendulum_box *box, pendulum_real gain,
     pendulum_real flush)
 {
+    /* here: 1 <= box->count[0] <= f->count[0] */
+    /* here: 1 <= box->count[1] <= f->count[1] */
     const pendulum_real *mass = pendulum_mass(f);
     pendulum_real *out = pendulum_spare(f);
     for (int32_t i0 = 0; i0 < box->count[0]; i0++) {
@@ -819,6 +824,7 @@ static void pendulum_add_row(pendulum_real *out, const pendulum_real *in, pendul
 /* Starts a pass that adds the rows of every plane into `count` new rows. */
 static inline pendulum_lines pendulum_begin_pass(pendulum_filter *f, int a, int32_t count)
 {
+    /* here: 1 <= count <= pendulum_axes[a].nodes */
     pendulum_lines lines = pendulum_lines_along(f, a);
     lines.outer *= PENDULUM_PLANES;
     pendulum_clear(pendulum_spare(f), lines.outer * count * lines.inner);
@@ -953,8 +959,10 @@ static void pendulum_refine_mass(const pendulum_curve *curve, pendulum_real *out
 }
 
 /* Puts a node between every two. Normalises, and returns the mass that there was. */
-static pendulum_real pendulum_refine(pendulum_filter *f, int a)
+static PENDULUM_APART pendulum_real pendulum_refine(pendulum_filter *f, int a)
 {
+    /* at most 11 times a step */
+    /* here: 2 <= f->count[a] <= (pendulum_axes[a].nodes - 1) / 2 */
     const pendulum_lines lines = pendulum_lines_along(f, a);
     pendulum_curve curve = pendulum_curve_along(f, a, pendulum_mass(f), lines.inner);
     const int32_t count = curve.ring ? 2 * lines.count : 2 * lines.count - 1;
@@ -1000,7 +1008,7 @@ static int32_t pendulum_detail_cells(const pendulum_filter *f, int a)
     const int32_t first = f->first[a], last = first + f->count[a] - 1;
     const int32_t low = first ? first + margin : 0, high = last + 1 < f->cells[a] ? last - margin : last;
     int32_t most = 0;
-    for (int32_t part = (int32_t)((pendulum_real)low * scale); part <= (int32_t)((pendulum_real)high * scale); part++) {
+    for (int32_t part = (int32_t)((pendulum_real)low * scale); part <= (int32_t)((pendulum_real)high * scale); part++) { /* at most parts + 1 times */
         const int32_t inside = part < parts ? part : pendulum_axes[a].periodic ? part % parts : parts - 1;
         const int32_t cells = (int32_t)pendulum_detail[a * parts + inside];
         most = cells > most ? cells : most;
@@ -1012,7 +1020,7 @@ static int32_t pendulum_detail_cells(const pendulum_filter *f, int a)
 static void pendulum_show_detail(pendulum_filter *f)
 {
     for (int a = 0; a < PENDULUM_AXES; a++) {
-        while (pendulum_can_refine(f, a, f->count[a]) && f->cells[a] < pendulum_detail_cells(f, a)) {
+        while (pendulum_can_refine(f, a, f->count[a]) && f->cells[a] < pendulum_detail_cells(f, a)) { /* at most 2 times */
             (void)pendulum_refine(f, a);
         }
     }
@@ -1096,7 +1104,7 @@ static void pendulum_adapt(pendulum_filter *f)
             (void)pendulum_refine(f, a);
         }
         while (overlap > 0.96771395f && f->cells[a] > axis->fewest_cells
-            && f->cells[a] >= 2 * pendulum_detail_cells(f, a) && pendulum_coarsen(f, a, 0)) {
+            && f->cells[a] >= 2 * pendulum_detail_cells(f, a) && pendulum_coarsen(f, a, 0)) { /* at most 4 times */
             pendulum_confine(f, a, 0);
             overlap = (overlap * overlap) * (overlap * overlap);
         }
@@ -1169,7 +1177,7 @@ static void pendulum_blur(pendulum_filter *f, int a)
     const pendulum_axis *axis = &pendulum_axes[a];
     const pendulum_real least = 0.0078125f, widest = 9.0f;
     while (f->pending[a] >= least && f->cells[a] > axis->fewest_cells
-        && (f->pending[a] > widest || f->count[a] + 2 * pendulum_blur_reach(f->pending[a]) > axis->nodes)) {
+        && (f->pending[a] > widest || f->count[a] + 2 * pendulum_blur_reach(f->pending[a]) > axis->nodes)) { /* at most 19 times */
         (void)pendulum_coarsen(f, a, 1);
     }
     const pendulum_real variance = f->pending[a] = pendulum_min(f->pending[a], widest);
@@ -1240,7 +1248,7 @@ static int pendulum_begin_shear(pendulum_filter *f, int a, pendulum_real lowest,
 {
     const pendulum_axis *axis = &pendulum_axes[a];
     int32_t wanted, room;
-    do {
+    do { /* at most 20 times */
         wanted = (int32_t)((0.5f * (highest - lowest)) * (pendulum_real)f->cells[a]) + 1;
         room = (axis->nodes - f->count[a] - 4) / 2;
     } while (wanted > room && f->cells[a] > axis->fewest_cells && pendulum_coarsen(f, a, 1));
@@ -1408,7 +1416,7 @@ static void pendulum_choose_frame(const pendulum_filter *f, int a, int32_t half,
     pendulum_real phase = f->phase[a];
     frame->ratio = 1.0f;
     frame->first = f->first[a];
-    for (frame->cells = f->cells[a];; frame->cells /= 2) {
+    for (frame->cells = f->cells[a];; frame->cells /= 2) { /* at most 20 times */
         frame->phase = 0.0f;
         if (!at_edge) {
             (void)pendulum_split(phase + frame->drift * frame->ratio, &frame->phase);
@@ -1425,6 +1433,7 @@ static void pendulum_choose_frame(const pendulum_filter *f, int a, int32_t half,
         frame->first /= 2;
     }
     frame->count = frame->count < axis->nodes ? frame->count : axis->nodes;
+    /* here: 1 <= frame->count */
 }
 
 static inline void pendulum_include(pendulum_frame *frame, pendulum_real lowest, pendulum_real highest,
@@ -1761,7 +1770,7 @@ static PENDULUM_RARE void pendulum_start(pendulum_filter *f, const pendulum_bell
     pendulum_settle(f);
 }
 
-static void pendulum_start_anywhere(pendulum_filter *f)
+static PENDULUM_RARE void pendulum_start_anywhere(pendulum_filter *f)
 {
     static const pendulum_bell bells[PENDULUM_AXES] = {
         {0.5f, 10000.0f, 1.0f},
@@ -1979,14 +1988,15 @@ static PENDULUM_RARE pendulum_real pendulum_mismatch(pendulum_filter *f, const p
 }
 
 /* If the nodes miss the posterior's shape, crops the density to it and refines. */
-static int pendulum_zoom_in(pendulum_filter *f, const pendulum_weighing *w,
+static PENDULUM_APART int pendulum_zoom_in(pendulum_filter *f, const pendulum_weighing *w,
     const pendulum_box *box, pendulum_real *log_kept)
 {
+    /* at most 6 times a step: all calls but a reading's last refine */
     int blurry[PENDULUM_AXES], any = 0;
     for (int a = 0; a < PENDULUM_AXES; a++) {
         const int32_t count = box->count[a];
         const int unresolved = w->bends[a] > 1.0416666f || (count < 5 && count < f->count[a]);
-        blurry[a] = unresolved && pendulum_can_refine(f, a, count);
+        blurry[a] = unresolved && f->refinements > 0 && pendulum_can_refine(f, a, count);
         any |= blurry[a];
     }
     if (any) {
@@ -1995,6 +2005,7 @@ static int pendulum_zoom_in(pendulum_filter *f, const pendulum_weighing *w,
             if (blurry[a]) {
                 f->pending[a] = 0.0f; /* small beside the prior, and overruled by the reading */
                 *log_kept += pendulum_log(pendulum_refine(f, a));
+                f->refinements--;
             }
         }
     }
@@ -2035,7 +2046,7 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
             }
         }
         pendulum_support(f, pendulum_spare(f), w.total, &box);
-    } while (zooms++ < 32 && pendulum_zoom_in(f, &w, &box, &log_kept));
+    } while (zooms++ < 4 && pendulum_zoom_in(f, &w, &box, &log_kept));
 
     const int widened = w.sharpest > 16.0f;
     if (widened) {
@@ -2317,6 +2328,7 @@ static PENDULUM_APART pendulum_status pendulum_update_in_full(pendulum_filter *f
 {
     pendulum_status status = PENDULUM_OK;
     uint32_t used = 0;
+    f->refinements = 4; /* enough to go from the coarsest nodes to the sharpest reading */
     for (int sensor = 0; sensor < PENDULUM_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
         if (!(present & bit)) {
@@ -2498,4 +2510,4 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
     return hash == UINT32_C(3554226059) ? 0 : 2;
 }
 
-/* yaugen stamp: model 9d5157764b1d, text 973b9fc8e6b7 */
+/* yaugen stamp: model 9d5157764b1d, text 572b6e89069a */

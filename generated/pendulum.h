@@ -48,6 +48,7 @@ typedef struct {
     int32_t wait; /* until the next zoom check */
     int32_t unstretched; /* steps since the last */
     int32_t live; /* which buffer holds the density */
+    int32_t refinements; /* that this update may still make */
     int32_t tallied; /* `sums` and any marginals are up to date */
     pendulum_real sums[1]; /* of the mass */
     pendulum_real line[2][57]; /* the marginals, and scratch */
@@ -109,4 +110,4 @@ int pendulum_selftest(pendulum_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 9d5157764b1d, text 02cdc537de8e */
+/* yaugen stamp: model 9d5157764b1d, text d29541bcd1b0 */

@@ -315,6 +315,9 @@ static const uwb_axis uwb_axes[UWB_AXES] = {
     {-0.5f, 3.5f, 0, 29, 28}, /* y */
 };
 
+/* always: 1 <= f->count[0] <= 32 */
+/* always: 1 <= f->count[1] <= 29 */
+
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
 typedef struct {
     int32_t outer, count, inner;
@@ -527,6 +530,8 @@ static void uwb_support(const uwb_filter *f, const uwb_real *mass, uwb_real tota
 static void uwb_crop(uwb_filter *f, const uwb_box *box, uwb_real gain,
     uwb_real flush)
 {
+    /* here: 1 <= box->count[0] <= f->count[0] */
+    /* here: 1 <= box->count[1] <= f->count[1] */
     const uwb_real *mass = uwb_mass(f);
     uwb_real *out = uwb_spare(f);
     for (int32_t i0 = 0; i0 < box->count[0]; i0++) {
@@ -942,7 +947,7 @@ static UWB_RARE void uwb_start(uwb_filter *f, const uwb_bell *bells)
     uwb_settle(f);
 }
 
-static void uwb_start_anywhere(uwb_filter *f)
+static UWB_RARE void uwb_start_anywhere(uwb_filter *f)
 {
     static const uwb_bell bells[UWB_AXES] = {
         {0.5f, 10000.0f, 1.0f},
@@ -1672,4 +1677,4 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
     return hash == UINT32_C(2746759250) ? 0 : 2;
 }
 
-/* yaugen stamp: model 966a250e2d47, text f60754a3a91d */
+/* yaugen stamp: model 966a250e2d47, text 3625322f40a9 */

@@ -22,6 +22,11 @@ class Lookup:
     buckets_per_unit: Real
     first_segment: Array
 
+    @property
+    def most_in_a_bucket(self) -> int:
+        """Of the table's points, which is the longest scan."""
+        return int(np.diff(self.first_segment, append=len(self.segments) - 2).max())
+
     def __call__(self, value: Real) -> Real:
         starts = self.segments[1:-1, 0]
         inside = np.fmin(np.fmax(value, starts[0]), starts[-1])

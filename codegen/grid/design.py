@@ -26,8 +26,9 @@ from yaugen.codegen.model.priors import prior_box
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format
 from yaugen.codegen.variables import check_ranges
+from yaugen.codegen.grid.zooming import ZoomLimits, zoom_limits
 
-_SCRATCH = ("mixed", "live", "tallied", "sums", "line", "buffer")
+_SCRATCH = ("mixed", "live", "refinements", "tallied", "sums", "line", "buffer")
 _MOST_CELLS = {"f32": 2**22, "f64": 2**28}
 _WIDEST_VARYING_NOISE = 6.0  # cells; generous, since the quiet nodes need the fine grid
 
@@ -206,6 +207,15 @@ class GridDesign(Design):
         assert self.motion
         return 3 if self.motion.axes[a].carried else 3 + self.scatter_taps(a)
 
+    @cached_property
+    def zooms(self) -> ZoomLimits:
+        rounding = 2 * self.sizes.capacity * float(self.format.info.eps)
+        return zoom_limits(self, [axis.most_cells for axis in self.axes], rounding)
+
+    @property
+    def zooms_for_readings(self) -> int:
+        return self.zooms.for_readings if self.sizes.window else 0
+
     def detail_table(self) -> Array:
         return np.array([axis.detail_cells or (0,) * limits.DETAIL_PARTS for axis in self.axes])
 
@@ -237,6 +247,7 @@ class GridDesign(Design):
         stored = roles.planes * self.sizes.capacity + 2 * self.padding
         stretches = self.motion and self.motion.stretches
         flushes = self.gathers or self.crops_lazily
+        zooming = () if self.sizes.window and self.sensors else (0,)
         books = bookkeeping.members(self.model, self.timing)
         every = [
             *books,
@@ -256,6 +267,7 @@ class GridDesign(Design):
             Member("unstretched", "int32_t", () if stretches else (0,), "steps since the last"),
             Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
             Member("live", "int32_t", (), "which buffer holds the density"),
+            Member("refinements", "int32_t", zooming, "that this update may still make"),
             Member("tallied", "int32_t", (), "`sums` and any marginals are up to date"),
             Member(
                 "sums", "real", (3 if axes == 1 else 1 if self.sizes.window else 2,), "of the mass"
@@ -286,6 +298,7 @@ class GridDesign(Design):
         return {
             "accumulates": bool(self.roles.known),
             "at_once": bool(self.quick),
+            "refinements": self.zooms_for_readings,
             "fused": self.fuses,
             "sizes": self.sizes,
             "limits": limits,

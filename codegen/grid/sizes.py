@@ -16,7 +16,6 @@ ALIASED_MASS = 0.002  # even and odd nodes differ by less where every other node
 ALIASED_MOMENT = 0.01
 MOST_BEND = 16.0  # of a log-likelihood between nodes; a sharper one is widened to this
 DETAIL_PARTS = 16
-MOST_ZOOMS = 32
 FEW_NODES = 5  # a posterior on fewer is not resolved
 FLUSH = 1 / 32  # of the floor; smaller masses become zero
 LEAST_TOTAL = 1e-18  # of a posterior that can be normalised without subnormals

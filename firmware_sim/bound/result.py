@@ -43,7 +43,10 @@ def step_bound(
 
     texts = [part for item in sorted(sources.items()) for part in item]
     key: list[str | bytes] = [*_own_source(), compiler.description, image.code, *texts]
-    return Bound(*json.loads(cached_bytes("bounds", key, analyse)))
+    try:
+        return Bound(*json.loads(cached_bytes("bounds", key, analyse)))
+    except Exception as error:  # edited C or another compiler must not cost the other figures
+        return Bound(None, f"the analysis failed ({type(error).__name__}: {error})")
 
 
 @cache

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from yaugen.codegen.fixed.program import Program
 from yaugen.codegen.grid import symbols
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.zooming import ZoomLimits, zoom_limits
 from yaugen.codegen.interface import Engine, Member
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import F64, Array
@@ -79,16 +81,9 @@ class FixedGridDesign(FixedDesign):
         self.mass_bits = bits
         self.largest_sum = overflow.largest_sum(passes, self.sizes.capacity, bits)
 
-    @property
-    def most_halvings(self) -> int:
-        """Of the cells of one axis, in a row."""
-        return max((axis.most_cells // axis.fewest_cells).bit_length() - 1 for axis in self.axes)
-
-    @property
-    def most_doublings(self) -> int:
-        """That the model's detail can ask of one axis."""
-        ratios = [max(axis.detail_cells, default=0) / axis.fewest_cells for axis in self.axes]
-        return math.ceil(math.log2(max(1, *ratios)))
+    @cached_property
+    def zooms(self) -> ZoomLimits:
+        return zoom_limits(self.plan, [axis.most_cells for axis in self.axes], rounding=2**-13)
 
     @property
     def most_weighings(self) -> int:
@@ -148,6 +143,7 @@ class FixedGridDesign(FixedDesign):
         roles, sizes, axes = self.roles, self.sizes, len(self.axes)
         moving, linear = (axes if sizes.window else 0,), len(roles.linear)
         longest = max(sizes.nodes) if axes > 1 else 0
+        zooming = () if sizes.window and self.model.sensors else (0,)
         nodes = (2, roles.planes * sizes.capacity)
         return [
             Member("pending", "int64_t", moving, "variance yet to be applied, in positions"),
@@ -163,12 +159,13 @@ class FixedGridDesign(FixedDesign):
             Member("base", "int32_t", (linear,), "what mixed planes are measured from"),
             Member("mixed", "int32_t", () if linear else (0,), "planes hold moments"),
             Member("live", "int32_t", (), "which buffer holds the density"),
+            Member("refinements", "int32_t", zooming, "that this update may still make"),
             Member("line", "int64_t" if linear else "int32_t", (longest,), "scratch for one axis"),
             Member("buffer", "int64_t" if linear else "int32_t", nodes, "nodes, packed"),
         ]
 
     def state_members(self) -> list[Member]:
-        scratch = ("base", "mixed", "live", "line", "buffer")
+        scratch = ("base", "mixed", "live", "refinements", "line", "buffer")
         return [m for m in self.own_members() if m.name not in scratch and 0 not in m.shape]
 
     def read_state(self, struct: Array) -> dict[str, Array]:
@@ -179,6 +176,7 @@ class FixedGridDesign(FixedDesign):
 
     def context(self) -> dict[str, Any]:
         return {
+            "refinements": self.plan.zooms_for_readings,
             "sizes": self.sizes,
             "limits": limits,
             "roles": self.roles,

@@ -9,10 +9,10 @@ from yaugen.codegen.fixed.arithmetic import LN2, LOG2_E_FRACTION
 from yaugen.codegen.fixed.scales import NAT
 from yaugen.codegen.gating import DISAGREEMENT as _DISAGREEMENT
 from yaugen.codegen.grid import sizes as real
-from yaugen.codegen.grid.sizes import DETAIL_PARTS, FEW_NODES, MOST_ZOOMS
+from yaugen.codegen.grid.sizes import DETAIL_PARTS, FEW_NODES
 from yaugen.codegen.numerics.formats import Array
 
-__all__ = ["DETAIL_PARTS", "FEW_NODES", "LN2", "MOST_ZOOMS", "NAT"]
+__all__ = ["DETAIL_PARTS", "FEW_NODES", "LN2", "NAT"]
 
 
 def q(value: float, bits: int) -> int:

@@ -33,7 +33,7 @@ class Grid(Nodes):
         self.doubt = [0] * len(design.sensors)
         self.total = real(1)
         self.settled = False
-        self.wait = self.unstretched = 0
+        self.wait = self.unstretched = self.refinements = 0
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them
         self.cramped = [0] * self.rank  # how often an axis had no room to refine

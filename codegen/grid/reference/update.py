@@ -1,5 +1,7 @@
 """Takes in readings: gates them, zooms in on sharp ones, and notices when the state is lost."""
 
+import itertools
+
 import numpy as np
 
 from yaugen.codegen import gating
@@ -30,6 +32,8 @@ def update(g: Grid, readings: Array, present: int) -> int:
             g.doubt[sensor] = max(g.doubt[sensor] - gate.relief * (present >> sensor & 1), 0)
         return 0
 
+    g.refinements = g.design.zooms_for_readings
+
     def take(sensor: int, used: int) -> tuple[int, bool]:
         if len(quick) > 1 and take_quickly(g, readings, 1 << sensor, used):
             return 0, False
@@ -43,7 +47,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
     plan = g.design.sensors[sensor]
     show_detail(g)
     kept, disagrees = g.real(0), False
-    for zoom in range(limits.MOST_ZOOMS + 1):
+    for zoom in itertools.count():
         outputs = g.run(plan.likelihood, extra=symbols)
         g.work[f"fit{sensor}"] += g.mass.size if plan.axis is None else g.count(plan.axis)
         if plan.one_pass:
@@ -64,9 +68,10 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
                 return _REJECTED, True
         box = support(g, found.product, found.total)
         blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
-        if not blurry or zoom == limits.MOST_ZOOMS:
+        if not blurry or g.refinements <= 0:
             break
         crop(g, box, 1 / g.total, g.real(0))
+        g.refinements -= len(blurry)
         for a in blurry:
             g.pending[a] = g.real(0)  # small beside the prior, and overruled by the reading
             kept += g.math.log(refine(g, a))

@@ -29,7 +29,9 @@ class Executable:
         self.addresses: dict[str, int] = {}
         self.data: set[int] = set()  # where data begins among Arm's instructions
         marks = {start + len(code)}
-        for symbol in file.get_section_by_name(".symtab").iter_symbols():
+        if not (symbols := file.get_section_by_name(".symtab")) or not file.has_dwarf_info():
+            raise NoBoundError("the linker strips symbols or line numbers")
+        for symbol in symbols.iter_symbols():
             address = symbol["st_value"] & ~1
             if symbol["st_info"]["type"] == "STT_FUNC":
                 self.names.setdefault(address, []).append(symbol.name)

@@ -138,7 +138,7 @@ class Graph:
         return constants(jump, 2)
 
     def _addresses(self, table: int) -> list[int]:
-        """A table ends where its words no longer lead into this function, or another begins."""
+        """Up to the first word that leads out of this function, which may take in more tables."""
         targets: list[int] = []
         while self._is_inside(table, anywhere=True) and self._is_inside(self._program.word(table)):
             targets.append(self._program.word(table) & ~1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 import re
 from dataclasses import dataclass
 
@@ -143,6 +142,8 @@ def _common_start(chains: list[tuple[InlinedLoop, ...]]) -> tuple[InlinedLoop, .
 
 def _unrolling(copies: int, outer: tuple[InlinedLoop, ...], around: dict[InlinedLoop, int]) -> int:
     """The turns of the C in one pass, at least. Unrolling an outer loop makes copies too."""
-    factors = [around.get(each) or each.loop.fixed_turns or copies for each in outer]
-    turns, rest = divmod(copies, math.prod(factors))
+    by_others = 1
+    for each in outer:
+        by_others = around.get(each) or by_others * (each.loop.fixed_turns or copies)
+    turns, rest = divmod(copies, by_others)
     return 1 if rest else turns

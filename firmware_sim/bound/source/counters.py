@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from pycparser import c_generator
 
-from yaugen.firmware_sim.bound.source.datatypes import PointerTo, Variable
+from yaugen.firmware_sim.bound.source.datatypes import ArrayOf, PointerTo, Variable
 from yaugen.firmware_sim.bound.source.effects import Effects, Name
 from yaugen.firmware_sim.bound.source.intervals import INT, Integer, literal
 from yaugen.firmware_sim.bound.source.parsing import Node, kind_of, target_of, walk
@@ -102,7 +102,9 @@ class Counters:
         if kind_of(node) == "BinaryOp" or getattr(node, "op", "") == "-":
             return all(map(self._cannot_wrap, node))
         of = self._program.type_of(node)
-        return of.signed or of.bits < 32 if isinstance(of, Integer) else hasattr(of, "element")
+        if isinstance(of, Integer):
+            return of.signed or of.bits < 32
+        return isinstance(of, PointerTo | ArrayOf)
 
     def _step(self, variable: Variable, loop: Node, parts: list[Node]) -> Sum | None:
         """What every turn adds, if just one statement changes the variable."""

@@ -68,6 +68,10 @@ def is_followed(of: Type) -> bool:
     return not isinstance(of, Opaque)
 
 
+def has_array(of: Type) -> bool:
+    return isinstance(of, ArrayOf) or any(map(has_array, parts_of(of)))
+
+
 def parts_of(of: Type) -> list[Type]:
     if isinstance(of, ArrayOf):
         return [of.element] * of.length

@@ -2,7 +2,13 @@
 
 from typing import TypeAlias
 
-from yaugen.firmware_sim.bound.source.datatypes import ArrayOf, Opaque, PointerTo, Variable
+from yaugen.firmware_sim.bound.source.datatypes import (
+    Opaque,
+    PointerTo,
+    Struct,
+    Variable,
+    has_array,
+)
 from yaugen.firmware_sim.bound.source.parsing import Node, callee_of, kind_of, target_of, walk
 from yaugen.firmware_sim.bound.source.program import Program
 
@@ -30,7 +36,7 @@ class Effects:
 
     def is_private(self, variable: Variable) -> bool:
         """Whether only its own name can change it."""
-        return variable not in self._pointed_to and not isinstance(variable.type, ArrayOf)
+        return variable not in self._pointed_to and not has_array(variable.type)
 
     def changes(self, node: Node) -> frozenset[Name]:
         if node not in self._changes:
@@ -71,7 +77,7 @@ class Effects:
             return {owner} if self.is_private(owner) else {owner, _ANYWHERE}
         while kind_of(target) == "ArrayRef" and self._is_array(target.name):
             target = target.name
-        if kind_of(target) == "StructRef" and not hasattr(of, "names"):
+        if kind_of(target) == "StructRef" and not isinstance(of, Struct):
             return {target.field.name, _ANY_MEMBER}
         return {_ANYWHERE}
 

@@ -44,7 +44,7 @@ class Grid(Nodes):
         self.known = list(design.known_starts)
         self.base = [0] * len(design.roles.linear)
         self.doubt = [0] * len(design.model.sensors)
-        self.total = self.wait = 0
+        self.total = self.wait = self.refinements = 0
         self.settled = self.mixed = False
         self.work = 0  # rough instructions
 

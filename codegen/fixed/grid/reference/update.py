@@ -1,5 +1,7 @@
 """Takes in readings: gates them, zooms in on sharp ones, and notices when the state is lost."""
 
+import itertools
+
 from yaugen.codegen import gating
 from yaugen.codegen.fixed.arithmetic import LN2, divide, mul16, rough_log
 from yaugen.codegen.fixed.grid import limits
@@ -17,6 +19,8 @@ _REJECTED = Status.REJECTED.value
 
 
 def update(g: Grid, readings: Array, present: int) -> int:
+    g.refinements = g.design.plan.zooms_for_readings
+
     def take(sensor: int, used: int) -> tuple[int, bool]:
         return _take(g, sensor, _symbols(g, sensor, readings, used))
 
@@ -41,7 +45,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, int]) -> tuple[int, bool]:
     design = g.design
     show_detail(g)
     log_before, shifts, disagrees = rough_log(g.total), 0, False
-    for zoom in range(limits.MOST_ZOOMS + 1):
+    for zoom in itertools.count():
         if not (w := weigh(g, design.fits[sensor], symbols)):
             return _REJECTED, True
         kept = rough_log(w.total) - log_before - (w.gain + shifts) * LN2
@@ -57,10 +61,11 @@ def _take(g: Grid, sensor: int, symbols: dict[str, int]) -> tuple[int, bool]:
         cut = cut_for(g, bits)
         box = support(g, w.product, cut)
         blurry = [a for a in range(g.rank) if design.motion and _needs_zoom(g, a, w, box)]
-        if not blurry or zoom == limits.MOST_ZOOMS:
+        if not blurry or g.refinements <= 0:
             break
         crop(g, box, 0, 0)
         shifts += rescale(g)
+        g.refinements -= len(blurry)
         for a in blurry:
             g.pending[a] = 0  # small beside the prior, and overruled by the reading
             shifts += refine(g, a)
