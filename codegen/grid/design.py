@@ -178,6 +178,13 @@ class GridDesign(Design):
         return bool(self.quick and self.motion and not (self.motion.nodes or self.motion.shears))
 
     @property
+    def stays_snug(self) -> bool:
+        """Whether a step only shears the mass, once, and so leaves little of the box empty."""
+        if not (self.quick and self.motion) or self.roles.linear or self.sizes.substeps > 1:
+            return False
+        return bool(self.motion.shears and (self.motion.stretches or not self.motion.nodes))
+
+    @property
     def far_base(self) -> float:
         """`far_pivot` for linear states. Distances on a circle do not average to zero."""
         return 0.0 if any(state.periodic for state in self.roles.axes) else self.sizes.far_pivot

@@ -89,6 +89,11 @@ class Search:
         score = measure(design, self.yardstick.trials, give_up or self.target)
         return Candidate(sizes, score, score.worst <= self.target)
 
+    def _cheaper(self, found: Candidate, sizes: Sizes) -> Candidate:
+        tried = self._try(sizes)
+        better = tried.passes and tried.score.instructions < found.score.instructions
+        return tried if better else found
+
     def _in_full(self, candidate: Candidate) -> Candidate:
         """With the score over every trial, for one that was given up on."""
         return candidate if candidate.passes else self._try(candidate.sizes, math.inf)
@@ -134,8 +139,7 @@ class Search:
             # The rung below failed. Halfway there may still do.
             fewer = [r for r in rungs if sized(r, narrow).capacity < found.sizes.capacity]
             if found.passes and fewer:
-                between = self._try(sized((fewer[-1] + rungs[len(fewer)]) / 2, narrow))
-                return between if between.passes else found
+                return self._cheaper(found, sized((fewer[-1] + rungs[len(fewer)]) / 2, narrow))
             return found
 
         if self.nodes:
@@ -163,11 +167,14 @@ class Search:
             base = replace(base, stretch_every=steps_to_save(self.model, self.roles.axes, runs))
         pilot = replace(pilot, base=base)
         found = self._climb([pilot.sized(r, self.nodes) for r in resolutions], 1)
+        coarser = [r for r in resolutions if r < found.sizes.resolution]
+        if found.passes and coarser and self.shortcuts:
+            halfway = round((coarser[-1] + found.sizes.resolution) / 2, 2)
+            found = self._cheaper(found, pilot.sized(halfway, self.nodes))
         if not found.passes and base.stretch_every > 1:
             found = self._try(replace(found.sizes, stretch_every=1))
         if found.passes and found.sizes.points > 3:
-            fewer = self._try(replace(found.sizes, points=3))
-            found = fewer if fewer.passes else found
+            found = self._cheaper(found, replace(found.sizes, points=3))
         if self.nodes or not found.passes:
             return found
         # Room matters only in the rare widest moments, which these runs overweigh already.

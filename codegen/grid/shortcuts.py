@@ -26,7 +26,9 @@ def with_shortcuts(
     indices = [model.states.index(state) for state in axes]
     usual = np.median(best["std"][:, indices], axis=0) + np.finfo(float).tiny
     slowness = min(_refill(model, axes, usual.tolist(), trials) / _QUICK_REFILL, 1) ** 2
-    skirt = float(f"{min(0.4 * accuracy**2, _HIGHEST_SKIRT) * slowness:.0e}")
+    # A window's kernels have ripples, which makes its cut tails matter more.
+    skirt = min(0.4 * accuracy**2, _HIGHEST_SKIRT) * (1 if sizes.window else 2)
+    skirt = float(f"{skirt * slowness:.0e}")
     if not skirt > sizes.floor:
         return sizes
     compact = []

@@ -11,7 +11,7 @@ from yaugen.codegen.grid.reference.propagator import send
 from yaugen.codegen.grid.reference.scatter import scatter
 from yaugen.codegen.grid.reference.shear import shear
 from yaugen.codegen.grid.reference.storage import Grid
-from yaugen.codegen.grid.reference.trimming import settle
+from yaugen.codegen.grid.reference.trimming import drop_ripples, settle
 from yaugen.codegen.grid.reference.zoom import adapt, show_detail
 from yaugen.codegen.numerics.formats import Real
 from yaugen.codegen.numerics.loops import clamp
@@ -93,7 +93,7 @@ def _move_window(g: Grid, substep: int) -> None:
         blur(g, a)
         confine(g, a, reflects)
     if motion.signed:
-        settle(g)
+        (drop_ripples if g.design.stays_snug else settle)(g)
 
 
 def _advance_known(g: Grid, substep: int) -> None:

@@ -40,3 +40,10 @@ def settle(g: Grid) -> None:
     g.work["settle"] += g.mass.size
     total = total_of(np.maximum(g.mass, 0).ravel())
     trim(g, support(g, g.mass, total), total)
+
+
+def drop_ripples(g: Grid) -> None:
+    """Drops negative and tiny masses, and leaves the box as it is."""
+    g.work["settle"] += g.mass.size
+    g.planes = np.where(g.planes > limits.FLUSH * _cut(g, g.total), g.planes, g.real(0))
+    g.total = total_of(g.mass.ravel())
