@@ -156,6 +156,14 @@ def test_the_skirt_saves_nodes_at_little_cost():
     assert counts[1] < 0.85 * counts[0]
 
 
+def test_with_no_readings_the_skirt_leaves_the_spread_whole():
+    text = one_state('next = "x"', 0.1, -10, 10, gaussian(0, 0.3), reads("x", 0.5))
+    engine = grid(text, 101, window=False, **SKIRT | {"compact": (101,)}).reference()
+    for _ in range(300):
+        _, result = step(engine)
+    assert result["std"][0] == pytest.approx(3.09**0.5, rel=0.002)
+
+
 FAINT = """
 name = "faint"
 dt = 1
@@ -167,7 +175,7 @@ range = [-20, 20]
 density = "exp(-0.5*(x + 4)^2/0.25) + 3e-5*{other}"
 [sensors.y]
 value = "x"
-noise = 1
+noise = 100
 """
 
 
@@ -184,7 +192,7 @@ def test_what_the_skirt_spares(other, compact, kept):
     design = grid(FAINT.format(other=other), 200, **SKIRT | {"compact": (compact,)})
     engine = design.reference()
     for _ in range(5):
-        step(engine)
+        step(engine, [0.0])
     assert (engine.probability(0, np.float32(2), np.float32(6)) > 1e-5) == kept
 
 

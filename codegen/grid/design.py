@@ -253,7 +253,6 @@ class GridDesign(Design):
         longest = max(self.sizes.nodes) + 4 * max(self.reaches, default=0) if axes > 1 else 0
         stored = roles.planes * self.sizes.capacity + 2 * self.padding
         stretches = self.motion and self.motion.stretches
-        flushes = self.gathers or self.crops_lazily
         zooming = () if self.sizes.window and self.sensors else (0,)
         books = bookkeeping.members(self.model, self.timing)
         every = [
@@ -267,7 +266,7 @@ class GridDesign(Design):
             Member("first", "int32_t", (axes,), "the cell of the first node"),
             Member("count", "int32_t", (axes,), "nodes in use"),
             Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
-            Member("settled", "int32_t", () if flushes else (0,), "no mass is near underflow"),
+            Member("weighed", "int32_t", (), "a reading was taken since the last prediction"),
             Member(
                 "wait", "int32_t", () if self.sizes.patience else (0,), "until the next zoom check"
             ),

@@ -14,7 +14,9 @@ from yaugen.codegen.trials import Trial
 
 _HIGHEST_SKIRT = 2e-3
 _QUICK_REFILL = 0.1  # a step's noise over the usual std, from which cut tails soon grow back
-_COMPACT = 64  # usual stds; in a longer box, what is cut may be the true one of many candidates
+# In usual stds, by whether there is a window. In a longer box, what is cut may be the true one of
+# many candidates. A fixed grid does not zoom out, so cutting would also wear a wide density down.
+_COMPACT = {True: 64, False: 24}
 
 
 def with_shortcuts(
@@ -33,7 +35,7 @@ def with_shortcuts(
         return sizes
     compact = []
     for a, (state, index) in enumerate(zip(axes, indices, strict=True)):
-        spans = _COMPACT * usual[a] / state.span
+        spans = _COMPACT[sizes.window] * usual[a] / state.span
         if sizes.window:
             compact.append(float(f"{spans:.2g}"))
         else:

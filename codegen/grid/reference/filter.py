@@ -59,7 +59,7 @@ class GridFilter(Reference):
         reals: dict[str, Real] = {"phase": g.phase, "pending": g.pending, "known": g.known}
         reals |= {"base": g.base, "total": g.total}
         whole = {"cells": g.cells, "first": g.first, "count": g.mass.shape, "doubt": g.doubt}
-        whole |= {"settled": g.settled, "wait": g.wait, "unstretched": g.unstretched}
+        whole |= {"weighed": g.weighed, "wait": g.wait, "unstretched": g.unstretched}
         every = g.books.state()
         every |= {name: np.array(values, g.real) for name, values in reals.items()}
         every |= {name: np.array(values, np.int32) for name, values in whole.items()}

@@ -30,7 +30,7 @@ def _spared(g: Grid, tail: Array, floor: Real) -> int:
 
 def _is_compact(g: Grid) -> bool:
     sizes = g.design.sizes
-    return bool(sizes.compact) and all(
+    return g.weighed and all(
         g.count(a) <= (limit * g.real(g.cells[a]) if sizes.window else limit)
         for a, limit in enumerate(sizes.compact)
     )
@@ -49,7 +49,6 @@ def reframe(g: Grid) -> None:
             lowest, highest = find_body(g, marginal, total)
             start = max(lowest - 1, 0)
             box.append((start, min(highest + 2, count) - start))
-    unchanged = g.settled and [count for _, count in box] == list(g.mass.shape)
+    unchanged = g.weighed and [count for _, count in box] == list(g.mass.shape)
     if not (g.design.crops_lazily and unchanged and limits.LEAST_LAZY_TOTAL < total < 2):
         trim(g, box, total)
-    g.settled = False

@@ -9,7 +9,7 @@ from yaugen.codegen.numerics.formats import Array
 
 
 def gather(g: Grid) -> None:
-    if not g.settled:
+    if not g.weighed:
         settle(g)
     total, marginals = g.tally()
     gain, new = 1 / total, []
@@ -33,7 +33,7 @@ def gather(g: Grid) -> None:
         mass = _along(g, 1, mass.T, bands[1][rows, :, new[1]].swapaxes(0, 1), new[1])
     g.planes = mass[None]
     g.first = [run.start for run in new]
-    g.total, g.settled = g.real(1), False
+    g.total = g.real(1)
 
 
 def _along(g: Grid, a: int, mass: Array, shares: Array, new: slice) -> Array:

@@ -34,6 +34,7 @@ def predict(g: Grid) -> None:
             _advance_known(g, substep)
     unmix(g)
     show_detail(g)
+    g.weighed = False
     g.books.steps += 1
 
 

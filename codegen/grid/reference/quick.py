@@ -46,7 +46,7 @@ def take_quickly(g: Grid, readings: Array, chosen: int, used: int) -> bool:
         g.planes = before
         g.work["sum"] += g.mass.size
         return False
-    g.total, g.settled = total, True
+    g.total, g.weighed = total, True
     if np.isfinite(offset):
         g.books.add_evidence(offset + g.math.log(share))
     return True

@@ -74,7 +74,8 @@ def _start(g: Grid, axes: list[tuple[Real, Real, Real]], linear: list[_Gaussian]
         g.base[index] = mean
         plane = roles.covariance_plane(index, index)
         g.planes[plane] = min(width * width, g.real(roles.plane_bounds(plane)[1]))
-    g.mixed, g.wait, g.unstretched = False, 0, 0
+    g.mixed = g.weighed = False
+    g.wait = g.unstretched = 0
     settle(g)
 
 

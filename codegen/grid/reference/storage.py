@@ -32,7 +32,7 @@ class Grid(Nodes):
         self.base = [real(0)] * len(design.roles.linear)
         self.doubt = [0] * len(design.sensors)
         self.total = real(1)
-        self.settled = False
+        self.weighed = False
         self.wait = self.unstretched = self.refinements = 0
         self.mixed = False
         self.work: Counter[str] = Counter()  # nodes through each pass; sizing prices them

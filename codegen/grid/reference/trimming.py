@@ -31,7 +31,6 @@ def crop(g: Grid, box: Box, gain: Real, flush: Real) -> None:
 
 def trim(g: Grid, box: Box, total: Real) -> None:
     crop(g, box, 1 / total, limits.FLUSH * _cut(g, total))
-    g.settled = True
 
 
 def settle(g: Grid) -> None:

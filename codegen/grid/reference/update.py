@@ -88,6 +88,7 @@ def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
     else:
         g.planes[0] = found.product
     trim(g, box, found.total)
+    g.weighed = True
     return Status.COARSE.value if found.widened else 0, disagrees
 
 
