@@ -39,7 +39,7 @@ class Draw:
 
 # Function, bound in units in the last place, and its arguments.
 CASES = [
-    ("sqrt", 1, lambda d: [abs(d.signed(d.huge))]),
+    ("sqrt", 0.5, lambda d: [abs(d.signed(d.huge))]),
     ("exp", 1.5, lambda d: [d.either(d.signed(1), d.between(-d.reach, math.log(d.huge)))]),
     ("log", 1.5, lambda d: [d.either(abs(d.signed(d.huge)), 1 + d.signed(0.5))]),
     ("sin", 2.5, lambda d: [d.signed(100)]),

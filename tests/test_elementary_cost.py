@@ -17,7 +17,7 @@ elffile = pytest.importorskip("elftools.elf.elffile")
 # Function: the most instructions that a call may take, and the range of its arguments.
 BUDGETS = {
     "weight": (30, -50, 0),
-    "sqrt": (25, 0.1, 10),
+    "sqrt": (10, 0.1, 10),
     "exp": (50, -10, 10),
     "log": (45, 0.1, 10),
     "sin": (55, -10, 10),
