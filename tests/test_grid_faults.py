@@ -155,5 +155,6 @@ def test_the_log_likelihood_does_not_stall():
 def test_a_short_soak_under_the_sanitizers(name, sizes):
     design = grid(example(name), **sizes, **QUICK)
     (series,) = simulate(design.model, 300, seed=3)
+    series.readings[150:170, 0] = 0.9 * design.gates[0].possible[1]  # loses the state
     report = soak(design, sources_of(design), series, 6000, fault_every=20)
     assert all(report.status_counts[status] for status in ("BAD_READING", "REJECTED", "LOST"))
