@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen import bookkeeping
 from yaugen.codegen.expressions.graph import ZERO, call
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.grid import kolmogorov, symbols
 from yaugen.codegen.grid import sizes as limits
 from yaugen.codegen.grid.falloff import Falloff
+from yaugen.codegen.grid.layout import SCRATCH, members_of
 from yaugen.codegen.grid.motion import Motion, build_motion, known_motion, lagrange_factors
 from yaugen.codegen.grid.quick import least_share, plan_quick
 from yaugen.codegen.grid.roles import Roles, assign_roles
 from yaugen.codegen.grid.sensors import plan_sensor
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.stored import Stored
 from yaugen.codegen.grid.symbols import Lowerer, magnitude
+from yaugen.codegen.grid.zooming import ZoomLimits, zoom_limits
 from yaugen.codegen.interface import Design, Engine, Member
 from yaugen.codegen.model.priors import prior_box
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array, Format
 from yaugen.codegen.variables import check_ranges
-from yaugen.codegen.grid.zooming import ZoomLimits, zoom_limits
 
-_SCRATCH = ("mixed", "live", "refinements", "tallied", "sums", "line", "buffer")
 _MOST_CELLS = {"f32": 2**22, "f64": 2**28}
 _WIDEST_VARYING_NOISE = 6.0  # cells; generous, since the quiet nodes need the fine grid
 
@@ -127,27 +127,8 @@ class GridDesign(Design):
         return tuple(kolmogorov.Band(b.start, b.weights.astype(self.format.real)) for b in solved)
 
     @cached_property
-    def gathers(self) -> tuple[Array, ...]:
-        """If every node hears only from its neighbours: their shares by row, tap and column."""
-        if not all(band.regular for band in self.bands):
-            return ()
-        received = [band.received() for band in self.bands]
-        if len(received) == 2:
-            received[0] = received[0].T
-        return tuple(received)
-
-    @cached_property
-    def sent_bands(self) -> tuple[kolmogorov.Band, ...]:
-        return tuple(band.on_the_grid() for band in self.bands)
-
-    @property
-    def reaches(self) -> list[int]:
-        return [shares.shape[1] // 2 for shares in self.gathers]
-
-    @property
-    def padding(self) -> int:
-        """Zeros on each side of the nodes in a buffer."""
-        return 2 * self.reaches[0] if len(self.gathers) == 1 else 0
+    def stored(self) -> Stored:
+        return Stored(self.bands, self.places, self.node_tables)
 
     @cached_property
     def least_share(self) -> float:
@@ -164,13 +145,7 @@ class GridDesign(Design):
     def fuses(self) -> bool:
         """Whether a step is one loop. It must be free to start again, so nothing else may move."""
         moves = self.roles.known or self.timing.counts_steps or self.timing.increments
-        return len(self.gathers) == len(self.quick) == 1 and not (self.bend_limit or moves)
-
-    @property
-    def never_coarse(self) -> float:
-        """A variance, in cells, that even the widest gap of a fixed grid resolves."""
-        widest = max(float(np.diff(places).max()) for places in self.places)
-        return 1.001 * limits.COARSE_VARIANCE * widest**2
+        return len(self.stored.gathers) == len(self.quick) == 1 and not (self.bend_limit or moves)
 
     @property
     def crops_lazily(self) -> bool:
@@ -188,9 +163,6 @@ class GridDesign(Design):
     def far_base(self) -> float:
         """`far_pivot` for linear states. Distances on a circle do not average to zero."""
         return 0.0 if any(state.periodic for state in self.roles.axes) else self.sizes.far_pivot
-
-    def joined_tables(self) -> Array:
-        return np.vstack([*self.places, *(t.values for t in self.node_tables), *self.gathers[0]])
 
     def _initial(self) -> Start:
         boxes = prior_box(self.model)
@@ -248,49 +220,16 @@ class GridDesign(Design):
         return GridFilter(self)
 
     def members(self) -> tuple[Member, ...]:
-        roles, axes = self.roles, len(self.axes)
-        moving = (axes if self.sizes.window else 0,)
-        longest = max(self.sizes.nodes) + 4 * max(self.reaches, default=0) if axes > 1 else 0
-        stored = roles.planes * self.sizes.capacity + 2 * self.padding
-        stretches = self.motion and self.motion.stretches
-        zooming = () if self.sizes.window and self.sensors else (0,)
-        books = bookkeeping.members(self.model, self.timing)
-        every = [
-            *books,
-            Member("phase", "real", moving, "the first node lies this far past `first`"),
-            Member("pending", "real", moving, "variance yet to be applied, in cells"),
-            Member("known", "real", (len(roles.known), 2), "exact states, as compensated sums"),
-            Member("base", "real", (len(roles.linear),), "what linear means are measured from"),
-            Member("total", "real", (), "the mass that stands for probability 1"),
-            Member("cells", "int32_t", moving, "across the whole range"),
-            Member("first", "int32_t", (axes,), "the cell of the first node"),
-            Member("count", "int32_t", (axes,), "nodes in use"),
-            Member("doubt", "int32_t", (len(self.sensors),), "grows while a sensor disagrees"),
-            Member("weighed", "int32_t", (), "a reading was taken since the last prediction"),
-            Member(
-                "wait", "int32_t", () if self.sizes.patience else (0,), "until the next zoom check"
-            ),
-            Member("unstretched", "int32_t", () if stretches else (0,), "steps since the last"),
-            Member("mixed", "int32_t", () if roles.linear else (0,), "planes hold raw moments"),
-            Member("live", "int32_t", (), "which buffer holds the density"),
-            Member("refinements", "int32_t", zooming, "that this update may still make"),
-            Member("tallied", "int32_t", (), "`sums` and any marginals are up to date"),
-            Member(
-                "sums", "real", (3 if axes == 1 else 1 if self.sizes.window else 2,), "of the mass"
-            ),
-            Member("line", "real", (axes, longest), "the marginals, and scratch"),
-            Member("buffer", "real", (2, stored), "nodes, packed"),
-        ]
-        return tuple(member for member in every if 0 not in member.shape)
+        return members_of(self)
 
     def state_names(self) -> list[str]:
-        return [m.name for m in self.members() if m.name not in _SCRATCH]
+        return [m.name for m in self.members() if m.name not in SCRATCH]
 
     def read_state(self, struct: Array) -> dict[str, Array]:
         state = {name: np.array(struct[name]) for name in self.state_names()}
         used = self.roles.planes * math.prod(state["count"].tolist())
         live = struct["buffer"][int(struct["live"]) & 1]
-        return state | {"density": live[self.padding :][:used].copy()}
+        return state | {"density": live[self.stored.padding :][:used].copy()}
 
     def programs(self) -> list[Program]:
         motion: list[Program | None] = []

@@ -13,14 +13,14 @@ def gather(g: Grid) -> None:
         settle(g)
     total, marginals = g.tally()
     gain, new = 1 / total, []
-    for a, reach in enumerate(g.design.reaches):
+    for a, reach in enumerate(g.design.stored.reaches):
         lowest, highest = find_body(g, marginals[a], total)
         first = g.first[a]
         new.append(
             slice(max(first + lowest - reach, 0), min(first + highest + reach, g.cells[a]) + 1)
         )
 
-    bands = g.design.gathers
+    bands = g.design.stored.gathers
     if g.rank == 1:
         mass = gain * _along(g, 0, g.mass, bands[0][0, :, new[0]], new[0])
     else:

@@ -23,7 +23,7 @@ def predict(g: Grid) -> None:
         adapt(g)
         if g.design.motion.stretches:
             _stretch(g)
-    elif g.design.gathers:
+    elif g.design.stored.gathers:
         gather(g)
     else:
         send(g)

@@ -8,7 +8,7 @@ from yaugen.codegen.grid.reference.storage import Grid
 
 def send(g: Grid) -> None:
     reframe(g)
-    for a, band in enumerate(g.design.sent_bands):
+    for a, band in enumerate(g.design.stored.sent_bands):
         # A view with this axis last. Each target hears only from its own line, in order.
         mass = g.mass.reshape(1, -1) if g.rank == 1 else g.mass if a else g.mass.T
         own = g.in_use(a)
