@@ -715,7 +715,6 @@ static void battery_crop(battery_filter *f, const battery_box *box, battery_real
 static void battery_trim(battery_filter *f, const battery_box *box, battery_real total)
 {
     battery_crop(f, box, 1.0f / total, 0.03125f * battery_cut(f, total));
-    f->settled = 1;
 }
 
 /* Drops negative mass and far tails, and normalises. */
@@ -738,10 +737,12 @@ static BATTERY_RARE void battery_settle(battery_filter *f)
 /* Each step starts by finding the nodes that carry mass, from the marginals. */
 
 /* Tails are cut at about 0.0001 of the peak, since noise soon brings back what lay there. But they
- * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+ * are kept to the floor while no reading holds them in, while the density is far from compact, or
+ * if they have a peak of their own. */
 static BATTERY_INLINE int battery_is_compact(const battery_filter *f)
 {
-    return (battery_real)f->count[0] <= 0.39f * (battery_real)f->cells[0];
+    return f->weighed
+        && (battery_real)f->count[0] <= 0.39f * (battery_real)f->cells[0];
 }
 
 /* How many of the `count` nodes of a tail may go. */
@@ -800,11 +801,10 @@ static void battery_reframe(battery_filter *f)
         box.count[a] = (highest + 1 < count ? highest + 2 : count) - box.start[a];
     }
     /* An update has kept the masses clear of underflow, and the passes need no total of 1. */
-    const int unchanged = box.count[0] == f->count[0] && f->settled;
+    const int unchanged = box.count[0] == f->count[0] && f->weighed;
     if (!(unchanged && f->sums[0] > 0.001f && f->sums[0] < 2.0f)) {
         battery_trim(f, &box, f->sums[0]);
     }
-    f->settled = 0;
 }
 
 /* Between nodes the density is cubic in its logarithm: positive, and exact for a Gaussian. */
@@ -1086,7 +1086,7 @@ static BATTERY_APART battery_real battery_refine(battery_filter *f, int a)
 
 /* For each axis and each 16th of its range, the cells that follow the model there. */
 static const BATTERY_FLASH uint16_t battery_detail[16] BATTERY_TABLE = {
-    435, 154, 55, 39, 28, 28, 28, 14, 10, 20, 39, 39, 39, 14, 28, 308
+    399, 141, 50, 36, 25, 25, 25, 13, 9, 18, 36, 36, 36, 13, 25, 282
 };
 
 /* What the range needs under the nodes, less their tails unless those reach an edge. */
@@ -1177,7 +1177,7 @@ static battery_real battery_overlap(battery_filter *f, int a)
     return pairs / squares;
 }
 
-/* Keeps each axis between 1.2 and about twice as many nodes to a standard deviation. */
+/* Keeps each axis between 1.1 and about twice as many nodes to a standard deviation. */
 static void battery_adapt(battery_filter *f)
 {
     if (f->wait > 0) {
@@ -1189,10 +1189,10 @@ static void battery_adapt(battery_filter *f)
         const battery_axis *axis = &battery_axes[a];
         const int32_t before = f->cells[a];
         battery_real overlap = battery_overlap(f, a);
-        if (overlap < 0.84062374f && battery_can_refine(f, a, f->count[a])) {
+        if (overlap < 0.81333554f && battery_can_refine(f, a, f->count[a])) {
             (void)battery_refine(f, a);
         }
-        while (overlap > 0.96771395f && f->cells[a] > axis->fewest_cells
+        while (overlap > 0.9616959f && f->cells[a] > axis->fewest_cells
             && f->cells[a] >= 2 * battery_detail_cells(f, a) && battery_coarsen(f, a, 0)) { /* at most 3 times */
             battery_confine(f, a, 0);
             battery_unmix(f);
@@ -1211,7 +1211,7 @@ static int32_t battery_blur_reach(battery_real variance)
         return 1;
     }
     int32_t reach = 2;
-    while (reach < 16 && (battery_real)(reach * reach) < 27.631021f * variance) {
+    while (reach < 15 && (battery_real)(reach * reach) < 27.631021f * variance) {
         reach++;
     }
     return reach;
@@ -1249,7 +1249,7 @@ static void battery_spread_to_neighbours(battery_filter *f, int a, battery_real 
 
 static void battery_spread_widely(battery_filter *f, int a, battery_real variance, int32_t reach)
 {
-    battery_real taps[33], total = 0.0f;
+    battery_real taps[31], total = 0.0f;
     for (int32_t k = 0; k <= reach; k++) {
         taps[reach - k] = taps[reach + k] = battery_weight((battery_real)(k * k) * (-0.5f / variance));
     }
@@ -1266,7 +1266,7 @@ static void battery_spread_widely(battery_filter *f, int a, battery_real varianc
 static void battery_blur(battery_filter *f, int a)
 {
     const battery_axis *axis = &battery_axes[a];
-    const battery_real least = 0.0078125f, widest = 9.0f;
+    const battery_real least = 0.0078125f, widest = 7.5625f;
     while (f->pending[a] >= least && f->cells[a] > axis->fewest_cells
         && (f->pending[a] > widest || f->count[a] + 2 * battery_blur_reach(f->pending[a]) > axis->nodes)) { /* at most 20 times */
         (void)battery_coarsen(f, a, 1);
@@ -1332,6 +1332,7 @@ battery_status battery_predict(battery_filter *f, const battery_real *inputs)
     }
     battery_unmix(f);
     battery_show_detail(f);
+    f->weighed = 0;
     return status;
 }
 
@@ -1493,7 +1494,7 @@ static BATTERY_RARE void battery_start(battery_filter *f, const battery_bell *be
         battery_lay_out(f, a, &bells[a]);
     }
     const int32_t size = battery_size(f);
-    f->live = f->tallied = 0;
+    f->live = f->weighed = f->tallied = 0;
     battery_real *mass = battery_mass(f);
     f->wait = 0;
     f->mixed = 0;
@@ -1714,7 +1715,7 @@ static int battery_follows(battery_filter *f)
         }
         const battery_real here = product[n] / before[n];
         const battery_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
-        if (!(sides > 0.35286608f * (here * here))) {
+        if (!(sides > 0.2894799f * (here * here))) {
             return 0;
         }
     }
@@ -1749,7 +1750,7 @@ static BATTERY_INLINE int battery_take_quickly(battery_filter *f, const battery_
         return 0;
     }
     f->total = total;
-    f->settled = 1;
+    f->weighed = 1;
     battery_add_evidence(f, offset, share);
     return 1;
 }
@@ -1776,7 +1777,7 @@ static BATTERY_APART int battery_zoom_in(battery_filter *f, const battery_weighi
     int blurry[BATTERY_AXES], any = 0;
     for (int a = 0; a < BATTERY_AXES; a++) {
         const int32_t count = box->count[a];
-        const int unresolved = w->bends[a] > 1.0416666f || (count < 5 && count < f->count[a]);
+        const int unresolved = w->bends[a] > 1.2396694f || (count < 5 && count < f->count[a]);
         blurry[a] = unresolved && f->refinements > 0 && battery_can_refine(f, a, count);
         any |= blurry[a];
     }
@@ -1840,6 +1841,7 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
     static const uint8_t sees_linear[BATTERY_SENSORS] = {1};
     battery_accept(f, sees_linear[sensor] && !widened);
     battery_trim(f, &box, w.total);
+    f->weighed = 1;
     return widened ? BATTERY_COARSE : BATTERY_OK;
 }
 
@@ -2299,7 +2301,7 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     }
     hash = battery_hash_table(hash, battery_test_inputs, 16);
     hash = battery_hash_table(hash, battery_test_readings, 16);
-    if (hash != UINT32_C(1245087449)) {
+    if (hash != UINT32_C(1188971938)) {
         return 1;
     }
 
@@ -2323,4 +2325,4 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model ced3070cc6ac, text 875425257c9a */
+/* yaugen stamp: model ced3070cc6ac, text f2964b434456 */

@@ -50,7 +50,7 @@ typedef struct {
     int32_t first[1]; /* the cell of the first node */
     int32_t count[1]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
-    int32_t settled; /* no mass is near underflow */
+    int32_t weighed; /* a reading was taken since the last prediction */
     int32_t wait; /* until the next zoom check */
     int32_t mixed; /* planes hold raw moments */
     int32_t live; /* which buffer holds the density */
@@ -115,4 +115,4 @@ int battery_selftest(battery_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model ced3070cc6ac, text 2b15808cebb8 */
+/* yaugen stamp: model ced3070cc6ac, text 1c6fe1e827d7 */

@@ -318,8 +318,8 @@ static void cubic_sensor_clear(cubic_sensor_real *values, int32_t count)
     }
 }
 
-/* The nodes are closer where the density tends to be narrow. Places are in cells of mean size. */
-/* All that the step reads at a node is in one table, so that one pointer reaches it. Its rows are
+/* The nodes are closer where the density tends to be narrow. Places are in cells of mean size.
+ * All that the step reads at a node is in one table, so that one pointer reaches it. Its rows are
  * the places, the parts of the model that depend on the state alone, and the propagator's band. */
 static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_nodes[470] CUBIC_SENSOR_TABLE = {
     0.0f, 0.83f, 1.66f, 2.49f, 3.32f, 4.15f, 4.98f, 5.81f, 6.64f, 7.47f, 8.3f, 9.13f, 9.96f, 10.79f,
@@ -534,7 +534,6 @@ static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *bo
 static CUBIC_SENSOR_RARE void cubic_sensor_trim(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real total)
 {
     cubic_sensor_crop(f, box, 1.0f / total, 0.03125f * cubic_sensor_cut(f, total));
-    f->settled = 1;
 }
 
 /* Drops negative mass and far tails, and normalises. */
@@ -555,11 +554,13 @@ static CUBIC_SENSOR_RARE void cubic_sensor_settle(cubic_sensor_filter *f)
 
 /* Each step starts by finding the nodes that carry mass, from the marginals. */
 
-/* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
- * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+/* Tails are cut at about 0.002 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while no reading holds them in, while the density is far from compact, or
+ * if they have a peak of their own. */
 static CUBIC_SENSOR_INLINE int cubic_sensor_is_compact(const cubic_sensor_filter *f)
 {
-    return f->count[0] <= 55;
+    return f->weighed
+        && f->count[0] <= 20;
 }
 
 /* How many of the `count` nodes of a tail may go. */
@@ -587,7 +588,7 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_find_body(cubic_sensor_filter *f, i
 {
     const cubic_sensor_real *marginal = cubic_sensor_marginal_of(f, a), mean = f->sums[0] / (cubic_sensor_real)f->count[a];
     /* Positive numbers have the order of their bits, which are quicker to compare. */
-    const uint32_t cut = cubic_sensor_bits_of(0.004f * mean);
+    const uint32_t cut = cubic_sensor_bits_of(0.008f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
     while (cubic_sensor_bits_of(marginal[low]) < cut && low < last) {
@@ -713,8 +714,8 @@ static CUBIC_SENSOR_INLINE const cubic_sensor_real *cubic_sensor_padded_from(cub
 
 static CUBIC_SENSOR_INLINE void cubic_sensor_propagate(cubic_sensor_filter *f)
 {
-    if (!f->settled) {
-        cubic_sensor_settle(f);
+    if (!f->weighed) {
+        cubic_sensor_settle(f); /* an update would have kept the masses clear of underflow */
         f->tallied = 0;
     }
     cubic_sensor_recall_tally(f);
@@ -730,13 +731,14 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_propagate(cubic_sensor_filter *f)
     f->count[0] = new0.count;
     cubic_sensor_swap(f);
     f->total = 1.0f;
-    f->settled = f->tallied = 0;
+    f->tallied = 0;
 }
 
 cubic_sensor_status cubic_sensor_predict(cubic_sensor_filter *f, const cubic_sensor_real *inputs)
 {
     const cubic_sensor_status status = cubic_sensor_hold_inputs(f, inputs);
     cubic_sensor_propagate(f);
+    f->weighed = 0;
     return status;
 }
 
@@ -783,7 +785,7 @@ static CUBIC_SENSOR_RARE void cubic_sensor_start(cubic_sensor_filter *f, const c
         f->count[a] = cubic_sensor_axes[a].nodes;
     }
     const int32_t size = cubic_sensor_size(f);
-    f->live = f->tallied = 0;
+    f->live = f->weighed = f->tallied = 0;
     cubic_sensor_real *mass = cubic_sensor_mass(f);
     cubic_sensor_clear(f->buffer[0], 2);
     cubic_sensor_clear(f->buffer[1], 2);
@@ -936,7 +938,7 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_take_quickly(cubic_sensor_filter *f,
         return 0;
     }
     f->total = total;
-    f->settled = 1;
+    f->weighed = 1;
     cubic_sensor_add_evidence(f, offset, share);
     return 1;
 }
@@ -989,6 +991,7 @@ static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filt
     }
     cubic_sensor_swap(f);
     cubic_sensor_trim(f, &box, w.total);
+    f->weighed = 1;
     return widened ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
 }
 
@@ -999,10 +1002,18 @@ static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filt
 #define CUBIC_SENSOR_SUMS_APART 0
 #endif
 
+/* On so few nodes, clang for Arm would sooner leave a loop scalar than test its arrays for overlap. */
+#if defined(__ARM_NEON) && defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
+#pragma clang diagnostic ignored "-Wpass-failed"
+#define CUBIC_SENSOR_DISJOINT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define CUBIC_SENSOR_DISJOINT
+#endif
+
 /* Predict and the quick update in one loop, with their bits. If it returns 0, nothing has changed. */
 static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f, const cubic_sensor_real *readings)
 {
-    if (!(f->settled & f->tallied)) {
+    if (!(f->weighed && f->tallied)) {
         return 0;
     }
     const cubic_sensor_run run = cubic_sensor_reached(f, 0, 1);
@@ -1011,7 +1022,7 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f,
     const cubic_sensor_real z_dy = readings[0];
     const cubic_sensor_real v0 = 1.5092102f * z_dy;
     const cubic_sensor_real offset = 1.3836466f;
-    CUBIC_SENSOR_SHORT for (int32_t j = 0; j < run.count; j++) {
+    CUBIC_SENSOR_DISJOINT CUBIC_SENSOR_SHORT for (int32_t j = 0; j < run.count; j++) {
         const int32_t node = run.first + j;
         const cubic_sensor_real mass = gain * (cubic_sensor_band0[node] * in[j - 1] + cubic_sensor_band0[94 + node] * in[j] + cubic_sensor_band0[188 + node] * in[j + 1]);
         const cubic_sensor_real node0 = cubic_sensor_at_nodes0[node];
@@ -1438,7 +1449,7 @@ CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
         hash = cubic_sensor_hash_reals(hash, result.std, CUBIC_SENSOR_STATES);
         hash = cubic_sensor_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(2413765579) ? 0 : 2;
+    return hash == UINT32_C(4134112245) ? 0 : 2;
 }
 
-/* yaugen stamp: model 78945059f754, text 181f07e9e1a8 */
+/* yaugen stamp: model 78945059f754, text 7d81d9a48a5d */

@@ -41,7 +41,7 @@ typedef struct {
     int32_t first[1]; /* the cell of the first node */
     int32_t count[1]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
-    int32_t settled; /* no mass is near underflow */
+    int32_t weighed; /* a reading was taken since the last prediction */
     int32_t live; /* which buffer holds the density */
     int32_t tallied; /* `sums` and any marginals are up to date */
     cubic_sensor_real sums[3]; /* of the mass */
@@ -103,4 +103,4 @@ int cubic_sensor_selftest(cubic_sensor_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 78945059f754, text c4ad1b41193e */
+/* yaugen stamp: model 78945059f754, text 260bceb88ca8 */

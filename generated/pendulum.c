@@ -654,13 +654,31 @@ static void pendulum_settle(pendulum_filter *f)
     pendulum_trim(f, &box, total);
 }
 
+/* Drops negative and tiny masses. Shears leave the box too snug to be worth cropping. */
+static void pendulum_drop_ripples(pendulum_filter *f)
+{
+    const int32_t size = pendulum_size(f);
+    const pendulum_real flush = 0.03125f * pendulum_cut(f, f->total);
+    pendulum_real *mass = pendulum_mass(f), total = 0.0f;
+    for (int32_t n = 0; n < size; n++) {
+        if (mass[n] > flush) {
+            total += mass[n];
+        } else {
+            mass[n] = 0.0f;
+        }
+    }
+    f->total = total;
+}
+
 /* Each step starts by finding the nodes that carry mass, from the marginals. */
 
 /* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
- * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+ * are kept to the floor while no reading holds them in, while the density is far from compact, or
+ * if they have a peak of their own. */
 static PENDULUM_INLINE int pendulum_is_compact(const pendulum_filter *f)
 {
-    return (pendulum_real)f->count[0] <= 1.2f * (pendulum_real)f->cells[0]
+    return f->weighed
+        && (pendulum_real)f->count[0] <= 1.2f * (pendulum_real)f->cells[0]
         && (pendulum_real)f->count[1] <= 1.2f * (pendulum_real)f->cells[1];
 }
 
@@ -1563,7 +1581,7 @@ static void pendulum_move_window(pendulum_filter *f, int part)
     pendulum_confine(f, 1, 1);
     pendulum_shear2(f, part);
     pendulum_confine(f, 0, 0);
-    pendulum_settle(f);
+    pendulum_drop_ripples(f);
 }
 
 pendulum_status pendulum_predict(pendulum_filter *f, const pendulum_real *inputs)
@@ -1576,6 +1594,7 @@ pendulum_status pendulum_predict(pendulum_filter *f, const pendulum_real *inputs
         pendulum_move_window(f, part);
     }
     pendulum_show_detail(f);
+    f->weighed = 0;
     return status;
 }
 
@@ -1748,7 +1767,7 @@ static PENDULUM_RARE void pendulum_start(pendulum_filter *f, const pendulum_bell
         pendulum_lay_out(f, a, &bells[a]);
     }
     const int32_t size = pendulum_size(f);
-    f->live = f->tallied = 0;
+    f->live = f->weighed = f->tallied = 0;
     pendulum_real *mass = pendulum_mass(f);
     f->wait = 0;
     f->unstretched = 0;
@@ -1969,6 +1988,7 @@ static PENDULUM_INLINE int pendulum_take_quickly(pendulum_filter *f, const pendu
         return 0;
     }
     f->total = total;
+    f->weighed = 1;
     pendulum_add_evidence(f, offset, share);
     return 1;
 }
@@ -2058,6 +2078,7 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
     }
     pendulum_swap(f);
     pendulum_trim(f, &box, w.total);
+    f->weighed = 1;
     return widened ? PENDULUM_COARSE : PENDULUM_OK;
 }
 
@@ -2507,7 +2528,7 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
         hash = pendulum_hash_reals(hash, result.std, PENDULUM_STATES);
         hash = pendulum_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(3554226059) ? 0 : 2;
+    return hash == UINT32_C(145480138) ? 0 : 2;
 }
 
-/* yaugen stamp: model 9d5157764b1d, text 572b6e89069a */
+/* yaugen stamp: model 9d5157764b1d, text d7f5579804fc */

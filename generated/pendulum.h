@@ -45,8 +45,9 @@ typedef struct {
     int32_t first[2]; /* the cell of the first node */
     int32_t count[2]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
+    int32_t weighed; /* a reading was taken since the last prediction */
     int32_t wait; /* until the next zoom check */
-    int32_t unstretched; /* steps since the last */
+    int32_t unstretched; /* steps since the saved stretch */
     int32_t live; /* which buffer holds the density */
     int32_t refinements; /* that this update may still make */
     int32_t tallied; /* `sums` and any marginals are up to date */
@@ -110,4 +111,4 @@ int pendulum_selftest(pendulum_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 9d5157764b1d, text d29541bcd1b0 */
+/* yaugen stamp: model 9d5157764b1d, text 01c744405d4f */

@@ -553,7 +553,6 @@ static void uwb_crop(uwb_filter *f, const uwb_box *box, uwb_real gain,
 static void uwb_trim(uwb_filter *f, const uwb_box *box, uwb_real total)
 {
     uwb_crop(f, box, 1.0f / total, 0.03125f * uwb_cut(f, total));
-    f->settled = 1;
 }
 
 /* Drops negative mass and far tails, and normalises. */
@@ -574,12 +573,14 @@ static UWB_RARE void uwb_settle(uwb_filter *f)
 
 /* Each step starts by finding the nodes that carry mass, from the marginals. */
 
-/* Tails are cut at about 0.001 of the peak, since noise soon brings back what lay there. But they
- * are kept to the floor while the density is far from compact, or if they have a peak of their own. */
+/* Tails are cut at about 0.002 of the peak, since noise soon brings back what lay there. But they
+ * are kept to the floor while no reading holds them in, while the density is far from compact, or
+ * if they have a peak of their own. */
 static UWB_INLINE int uwb_is_compact(const uwb_filter *f)
 {
-    return f->count[0] <= 95
-        && f->count[1] <= 86;
+    return f->weighed
+        && f->count[0] <= 36
+        && f->count[1] <= 32;
 }
 
 /* How many of the `count` nodes of a tail may go. */
@@ -607,7 +608,7 @@ static UWB_INLINE void uwb_find_body(uwb_filter *f, int a, int32_t *lowest, int3
 {
     const uwb_real *marginal = uwb_marginal_of(f, a), mean = f->sums[0] / (uwb_real)f->count[a];
     /* Positive numbers have the order of their bits, which are quicker to compare. */
-    const uint32_t cut = uwb_bits_of(0.004f * mean);
+    const uint32_t cut = uwb_bits_of(0.008f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
     while (uwb_bits_of(marginal[low]) < cut && low < last) {
@@ -753,8 +754,8 @@ static UWB_INLINE uwb_run uwb_reached(uwb_filter *f, int a, int32_t reach)
 
 static UWB_INLINE void uwb_propagate(uwb_filter *f)
 {
-    if (!f->settled) {
-        uwb_settle(f);
+    if (!f->weighed) {
+        uwb_settle(f); /* an update would have kept the masses clear of underflow */
         f->tallied = 0;
     }
     uwb_recall_tally(f);
@@ -797,13 +798,14 @@ static UWB_INLINE void uwb_propagate(uwb_filter *f)
     f->count[1] = new1.count;
     uwb_swap(f);
     f->total = 1.0f;
-    f->settled = f->tallied = 0;
+    f->tallied = 0;
 }
 
 uwb_status uwb_predict(uwb_filter *f, const uwb_real *inputs)
 {
     const uwb_status status = uwb_hold_inputs(f, inputs);
     uwb_propagate(f);
+    f->weighed = 0;
     return status;
 }
 
@@ -928,7 +930,7 @@ static UWB_RARE void uwb_start(uwb_filter *f, const uwb_bell *bells)
         f->count[a] = uwb_axes[a].nodes;
     }
     const int32_t size = uwb_size(f);
-    f->live = f->tallied = 0;
+    f->live = f->weighed = f->tallied = 0;
     uwb_real *mass = uwb_mass(f);
     for (int32_t n = 0; n < size; n++) {
         mass[n] = 1.0f;
@@ -1169,7 +1171,7 @@ static UWB_INLINE int uwb_take_quickly(uwb_filter *f, const uwb_real *readings,
         return 0;
     }
     f->total = total;
-    f->settled = 1;
+    f->weighed = 1;
     uwb_add_evidence(f, offset, share);
     return 1;
 }
@@ -1227,6 +1229,7 @@ static uwb_status uwb_take(uwb_filter *f, int sensor, const uwb_real *readings,
     }
     uwb_swap(f);
     uwb_trim(f, &box, w.total);
+    f->weighed = 1;
     return widened ? UWB_COARSE : UWB_OK;
 }
 
@@ -1674,7 +1677,7 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
         hash = uwb_hash_reals(hash, result.std, UWB_STATES);
         hash = uwb_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(2746759250) ? 0 : 2;
+    return hash == UINT32_C(3853963267) ? 0 : 2;
 }
 
-/* yaugen stamp: model 966a250e2d47, text 3625322f40a9 */
+/* yaugen stamp: model 966a250e2d47, text f891cda362b4 */

@@ -45,7 +45,7 @@ typedef struct {
     int32_t first[2]; /* the cell of the first node */
     int32_t count[2]; /* nodes in use */
     int32_t doubt[1]; /* grows while a sensor disagrees */
-    int32_t settled; /* no mass is near underflow */
+    int32_t weighed; /* a reading was taken since the last prediction */
     int32_t live; /* which buffer holds the density */
     int32_t tallied; /* `sums` and any marginals are up to date */
     uwb_real sums[2]; /* of the mass */
@@ -108,4 +108,4 @@ int uwb_selftest(uwb_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 966a250e2d47, text 2208d5205dfc */
+/* yaugen stamp: model 966a250e2d47, text be9f65d5f447 */
