@@ -61,7 +61,7 @@ def test_a_larger_chip_runs_what_the_small_one_cannot_hold():
 
 def test_iso_c_keeps_the_tables_in_ram():
     design = cubic_sensor("f32")
-    engine = EmulatedFilter(design, render_sources(design), "avr", ["-Os", "-std=c99"])
+    engine = EmulatedFilter(design, render_sources(design), "atmega1284p", ["-Os", "-std=c99"])
     assert engine.footprint().static_data > 1000
 
 

@@ -75,6 +75,8 @@ def _descent(design: GridDesign, axis: Axis, samples: dict[str, Array]) -> int:
     model, most = design.model, _doublings(axis.fewest_cells, axis.most_cells)
     if any(decorrelation(model, index)[0] for index in range(len(model.sensors))):
         return most  # the difference of two such readings is sharper than either
+    if any(axis.state.name in state.dynamics.symbols for state in design.roles.linear):
+        return most  # a reading of the state that it drives can pin it down without limit
     spacings = axis.state.span / axis.fewest_cells * 0.5 ** np.arange(most)
     too_coarse = np.flatnonzero(_bends(model, axis.state, samples, spacings) > design.sizes.sharp)
     needed = int(too_coarse.max(initial=-1)) + 1
