@@ -90,7 +90,6 @@ class StoredDesign(Design):
         )
 
 
-@cache
 def _numerical_platform() -> str:
     """What the last bits of the off-line tables depend on: libraries, kernels and threads."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith(_BLAS_SETTINGS))
@@ -99,6 +98,7 @@ def _numerical_platform() -> str:
     return repr([sys.version, libraries, platform.machine(), features, os.cpu_count(), settings])
 
 
+@cache
 def _version(library: str) -> str:
     """Without importing it."""
     try:

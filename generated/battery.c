@@ -773,10 +773,10 @@ static BATTERY_INLINE void battery_find_body(battery_filter *f, int a, int32_t *
     const uint32_t cut = battery_bits_of(0.0004f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
-    while (battery_bits_of(marginal[low]) < cut && low < last) {
+    while (low < last && battery_bits_of(marginal[low]) < cut) {
         low++;
     }
-    while (battery_bits_of(marginal[high]) < cut && high > low) {
+    while (high > low && battery_bits_of(marginal[high]) < cut) {
         high--;
     }
     if (low > 2 || last - high > 2 || !battery_is_compact(f)) {
@@ -2325,4 +2325,4 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model ced3070cc6ac, text f2964b434456 */
+/* yaugen stamp: model ced3070cc6ac, text 35542a7b4938 */

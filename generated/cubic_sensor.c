@@ -591,10 +591,10 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_find_body(cubic_sensor_filter *f, i
     const uint32_t cut = cubic_sensor_bits_of(0.008f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
-    while (cubic_sensor_bits_of(marginal[low]) < cut && low < last) {
+    while (low < last && cubic_sensor_bits_of(marginal[low]) < cut) {
         low++;
     }
-    while (cubic_sensor_bits_of(marginal[high]) < cut && high > low) {
+    while (high > low && cubic_sensor_bits_of(marginal[high]) < cut) {
         high--;
     }
     if (low > 2 || last - high > 2 || !cubic_sensor_is_compact(f)) {
@@ -1452,4 +1452,4 @@ CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
     return hash == UINT32_C(4134112245) ? 0 : 2;
 }
 
-/* yaugen stamp: model 78945059f754, text 7d81d9a48a5d */
+/* yaugen stamp: model 78945059f754, text 52d2d45a2dcf */

@@ -710,10 +710,10 @@ static PENDULUM_INLINE void pendulum_find_body(pendulum_filter *f, int a, int32_
     const uint32_t cut = pendulum_bits_of(0.004f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
-    while (pendulum_bits_of(marginal[low]) < cut && low < last) {
+    while (low < last && pendulum_bits_of(marginal[low]) < cut) {
         low++;
     }
-    while (pendulum_bits_of(marginal[high]) < cut && high > low) {
+    while (high > low && pendulum_bits_of(marginal[high]) < cut) {
         high--;
     }
     if (low > 2 || last - high > 2 || !pendulum_is_compact(f)) {
@@ -2531,4 +2531,4 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
     return hash == UINT32_C(145480138) ? 0 : 2;
 }
 
-/* yaugen stamp: model 9d5157764b1d, text d7f5579804fc */
+/* yaugen stamp: model 9d5157764b1d, text eab3faf618c5 */

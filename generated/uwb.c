@@ -611,10 +611,10 @@ static UWB_INLINE void uwb_find_body(uwb_filter *f, int a, int32_t *lowest, int3
     const uint32_t cut = uwb_bits_of(0.008f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
-    while (uwb_bits_of(marginal[low]) < cut && low < last) {
+    while (low < last && uwb_bits_of(marginal[low]) < cut) {
         low++;
     }
-    while (uwb_bits_of(marginal[high]) < cut && high > low) {
+    while (high > low && uwb_bits_of(marginal[high]) < cut) {
         high--;
     }
     if (low > 2 || last - high > 2 || !uwb_is_compact(f)) {
@@ -1680,4 +1680,4 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
     return hash == UINT32_C(3853963267) ? 0 : 2;
 }
 
-/* yaugen stamp: model 966a250e2d47, text f891cda362b4 */
+/* yaugen stamp: model 966a250e2d47, text 213e38f3cd0e */
