@@ -1,63 +1,18 @@
-"""Runs that provoke long steps, and a build for the host that records what a step does."""
+"""A build for the host that records what each step does, and a frame for hand-written steps."""
 
 import ctypes
 import re
-from dataclasses import replace
 from unittest import mock
 
-import numpy as np
 from pycparser import c_generator
 
-from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.status import Status
 from yaugen.firmware_sim.bound.source import notes, parsing
 from yaugen.firmware_sim.bound.source.datatypes import PointerTo
 from yaugen.firmware_sim.bound.source.parsing import arguments_of, callee_of, kind_of
 from yaugen.firmware_sim.bound.source.profile import Profile
 from yaugen.firmware_sim.bound.step import program_of
+from yaugen.firmware_sim.image import CALLS
 from yaugen.host.compiled import CompiledFilter
-from yaugen.host.faults import with_faults
-from yaugen.host.running import rows_of
-
-
-def provoke(design, engine, steps, seed=1):
-    """Yields the status of each step. The same arguments give every engine the same calls."""
-    model, random = design.model, np.random.default_rng(seed)
-    (series,) = simulate(model, 4 * steps, seed=seed)
-    low, high = np.array([(state.low, state.high) for state in model.states]).T
-    everyone = 2 ** len(model.sensors) - 1
-    clean = rows_of(design, replace(series, readings=np.nan_to_num(series.readings)))
-
-    def restart(place, width):
-        mean, std = low + place * (high - low), width * (high - low)
-        engine.restart(design.boundary.states(mean), design.boundary.stds(std))
-
-    def step(row, present=everyone):
-        return engine.step(clean.inputs[row], clean.readings[row], present)[0]
-
-    spoiled = rows_of(design, with_faults(series.rows(0, steps), model, seed))
-    for row in range(steps):
-        yield engine.step(spoiled.inputs[row], spoiled.readings[row], int(spoiled.present[row]))[0]
-    for width in np.resize([1, 100, 0.2, 0.05, 1e-6], max(steps // 4, 5)):  # every node in use
-        restart(random.choice([0, 0.5, 1, random.random()], len(low)), width)
-        yield step(random.integers(len(series)), random.choice([0, everyone, everyone]))
-        yield step(random.integers(len(series)))
-    ends = np.nanmin(series.readings, 0), np.nanmax(series.readings, 0)
-    possible = [gate.possible or end for gate, *end in zip(design.gates, *ends, strict=True)]
-    least, most = np.reshape(possible, (-1, 2)).T
-    for _ in range(max(steps // 10, 2)):  # readings that leap about, until the state is lost
-        restart(random.random(len(low)), random.choice([1e-4, 0.1]))
-        reach = random.choice([0.3, 0.45, 0.499])
-        for turn in range(15):
-            wild = least + (0.5 + reach * (-1) ** turn) * (most - least)
-            yield (
-                status := engine.step(clean.inputs[turn], design.boundary.readings(wild), everyone)[
-                    0
-                ]
-            )
-            if status & Status.LOST:
-                break
-
 
 _ENTER, _LEAVE, _SITE, _LOOP, _TURN, _BROKEN = range(6)
 _RECORDER = """
@@ -128,6 +83,10 @@ class Recorder(CompiledFilter):
 
     def __init__(self, design, sources, compiler):
         name = design.model.name
+        # The C is read as the chip's compiler does, and its only assembly is for a square root.
+        sources = {
+            k: re.sub(r"__asm__\(.*", "x = __builtin_sqrt(x);", v) for k, v in sources.items()
+        }
         with mock.patch.object(parsing, "_LONG_TABLE", re.compile("(?!)")):
             self.program = program = program_of(name, sources, compiler)
         writer = _Recording(program)
@@ -137,7 +96,11 @@ class Recorder(CompiledFilter):
         parts += [f"static void leave(int *unused) {{ put({_LEAVE}, 0); }}"]
         parts += [writer.visit(item) + ";" * (kind_of(item) != "FuncDef") for item in items]
         parts += [f"static void check(const void **f) {{ {checks} }}"]
-        super().__init__(design, sources | {f"{name}.c": "\n".join(parts)}, flags=["-O0", "-w"])
+        super().__init__(
+            design,
+            sources | {f"{name}.c": "\n".join(parts)},
+            flags=["-O0", "-w", "-fno-math-errno"],
+        )
         library = ctypes.CDLL(str(self.path))
         self._count = ctypes.c_int32.in_dll(library, "recorded")
         self._events = (ctypes.c_int32 * 2**23).in_dll(library, "events")
@@ -192,3 +155,18 @@ def excesses(function, real, allowed):
             inner = {profile for offer in offers for profile in offer}
             found += [text for profile in made for text in excesses(site[1], profile, inner)]
     return found
+
+
+def toy_sources(code, members="int32_t count; float values[64];"):
+    """A filter called `toy`. `code` defines its step, and its other calls do nothing."""
+    header = f"""
+#include <stdint.h>
+typedef float toy_real;
+typedef int toy_status;
+typedef struct {{ {members} }} toy_filter;
+typedef struct {{ float mean; }} toy_result;
+void toy_step(toy_filter *f);
+"""
+    header += "".join(f"int toy_{call}();\n" for call in CALLS if call != "step")
+    others = "".join(f"int toy_{call}() {{ return 0; }}\n" for call in CALLS if call != "step")
+    return {"toy.h": header, "toy.c": f'#include "toy.h"\n{code}\n', "others.c": others}

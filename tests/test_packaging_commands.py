@@ -159,7 +159,10 @@ def test_a_measured_data_sheet_is_current_where_nothing_can_be_measured(tmp_path
     made = contents("blind")
     monkeypatch.setattr("yaugen._generate_costs._USUAL_TARGETS", ["cortex-m4f"])
     write("blind", tmp_path, "cmake")
-    flash = EmulatedFilter(made.design, made.sources, "cortex-m4f").footprint().flash
-    assert f"| cortex-m4f | {flash:,} |" in (tmp_path / "DATASHEET.md").read_text()
+    used = EmulatedFilter(made.design, made.sources, "cortex-m4f").footprint()
+    sheet = (tmp_path / "DATASHEET.md").read_text()
+    (row,) = [line for line in sheet.splitlines() if line.startswith("| cortex-m4f |")]
+    assert row.startswith(f"| cortex-m4f | {used.flash:,} |")
+    assert row.endswith(f"| {used.instruction_bound:,} |")
     without_emulators(monkeypatch)
     assert Output(made.design.model, tmp_path, "cmake").stale(made, silent) == {}
