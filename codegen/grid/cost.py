@@ -33,7 +33,7 @@ _A_NODE = {
 def instructions(design: GridDesign, work: Mapping[str, int], steps: int) -> float:
     prices = dict(_A_NODE)
     if design.motion and design.motion.nodes:
-        prices["move"] += 2 * design.motion.nodes.price()
+        prices["move"] += (1 if design.kept_moves else 2) * design.motion.nodes.price()
     if design.motion and design.motion.linear:
         prices["linear"] += design.motion.linear.price()
     for index, plan in enumerate(design.sensors):

@@ -160,6 +160,14 @@ class GridDesign(Design):
         return bool(self.motion.shears and (self.motion.stretches or not self.motion.nodes))
 
     @property
+    def kept_moves(self) -> list[str]:
+        """What the scatter's first pass leaves for its second. With more axes, RAM forbids it."""
+        nodes = self.motion and self.motion.nodes
+        if nodes and len(self.axes) == 1 and nodes.price() > limits.SKIPPING_PRICE:
+            return list(nodes.outputs)
+        return []
+
+    @property
     def far_base(self) -> float:
         """`far_pivot` for linear states. Distances on a circle do not average to zero."""
         return 0.0 if any(state.periodic for state in self.roles.axes) else self.sizes.far_pivot

@@ -10,7 +10,7 @@ from yaugen.codegen.interface import Member
 if TYPE_CHECKING:
     from yaugen.codegen.grid.design import GridDesign
 
-SCRATCH = ("mixed", "live", "refinements", "tallied", "sums", "line", "buffer")
+SCRATCH = ("mixed", "live", "refinements", "tallied", "sums", "line", "moves", "buffer")
 """The members that the reference does not mirror: no later result depends on what they hold."""
 
 
@@ -48,6 +48,7 @@ def members_of(design: GridDesign) -> tuple[Member, ...]:
             "sums", "real", (3 if axes == 1 else 1 if design.sizes.window else 2,), "of the mass"
         ),
         Member("line", "real", (axes, longest), "the marginals, and scratch"),
+        Member("moves", "real", (len(design.kept_moves), design.sizes.nodes[0]), "scratch"),
         Member("buffer", "real", (2, stored), "nodes, packed"),
     ]
     return tuple(member for member in every if 0 not in member.shape)
