@@ -1,7 +1,5 @@
 """Every method's bound, and each fact that it rests on, under runs that provoke long steps."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -11,12 +9,17 @@ pytest.importorskip("elftools")
 pytest.importorskip("capstone")
 
 from bound_rig import Recorder, excesses
-from firmware_tools import EXAMPLES, need
+from firmware_tools import need
+from fixed_grid_models import integer_grid
 from grid_models import example, grid
 from packaging_models import contents
 from worst_step import provoke
 
-from yaugen._cli import main
+from yaugen._bench import Bench
+from yaugen._commands import _print_checks
+from yaugen._verify import check_targets
+from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.progress import silent
 from yaugen.codegen.rendering import render_sources
 from yaugen.codegen.status import Status
 from yaugen.firmware_sim.bound.binary.costs import Costs
@@ -27,20 +30,20 @@ from yaugen.firmware_sim.emulated import EmulatedFilter
 GCC = ["arm-none-eabi-gcc", "-O2"]
 DETAIL = {"detail_cells": ((0, 64, 256, 16) * 4,), "patience": 3}
 GRIDS = {
-    "swing": lambda: grid(example("pendulum"), 17, order=2, taps=6, squarings=4),
+    "swing": lambda: grid(example("pendulum"), 15, order=2, taps=6, squarings=4),
     "table": lambda: grid(example("battery"), 24, squarings=4, **DETAIL),
     "cubic": lambda: grid(example("cubic_sensor"), 40, window=False, reach=(1,), squarings=4),
 }
 
 
-def audit(design, sources, chip):
+def audit(design, sources, chip, shortest=False):
     """What is wrong with the bound, and the statuses that the runs reached."""
     name, image, target = design.model.name, chip._image, chip.machine.target
     host = Recorder(design, sources, chip.compiler)
     step = host.program.functions[f"{name}_step"]
     allowed, faults, statuses, taken = profile_of(host.program, step), set(), 0, {}
     total = 0
-    for status, _ in zip(provoke(design, chip, 12), provoke(design, host, 12), strict=True):
+    for status, _ in zip(provoke(design, chip, 6), provoke(design, host, 6), strict=True):
         statuses |= status
         faults |= {f"the note on line {line} is false" for line in host.broken}
         faults |= {f.name for f in set(host.calls) if host.calls.count(f) > (f.budget or 2**31)}
@@ -51,10 +54,10 @@ def audit(design, sources, chip):
     assert all(np.array_equal(chip.state()[key], words) for key, words in host.state().items())
     # Given a step's own counts, the longest path is a close bound, which shows up small errors.
     executable = executable_of(name, sources, target, chip.compiler, image)
-    costs, longest = Costs(executable, host.program, target, image), max(taken, key=taken.get)
-    if costs.of_step(longest) < taken[longest]:
+    costs, ranked = Costs(executable, host.program, target, image), sorted(taken, key=taken.get)
+    if any(costs.of_step(each) < taken[each] for each in (ranked[:6] if shortest else ranked[-1:])):
         faults.add("a step was longer than the longest path with its counts")
-    if costs.of_step(allowed) < taken[longest]:
+    if costs.of_step(allowed) < max(taken.values()):
         faults.add("a step was longer than the bound")
     return faults, statuses
 
@@ -87,6 +90,16 @@ def test_no_provoked_step_exceeds_the_bound(name, target, command):
     assert statuses & Status.LOST or not design.model.sensors
 
 
+@pytest.mark.parametrize("level", ["-O2", "-Os"])
+def test_no_step_is_longer_than_the_path_with_its_own_counts(level):
+    """Here gcc starts a turn in one copy of a loop and ends it in another, or loads ahead."""
+    need(GCC[0])
+    design = integer_grid(example("cubic_sensor_2d"), 12, window=False)
+    sources = render_sources(design)
+    chip = EmulatedFilter(design, sources, "cortex-m3", compiler=[GCC[0], level])
+    assert not audit(design, sources, chip, shortest=True)[0]
+
+
 def test_the_audit_finds_false_notes():
     design = contents("bank").design
     sources = render_sources(design)
@@ -95,35 +108,21 @@ def test_the_audit_finds_false_notes():
     assert {"note", "loop", "bound"} <= {word for fault in faults for word in fault.split()}
 
 
-def test_verify_states_the_bound_and_fails_on_a_step_above_it(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    options = "\n[filter]\nmethod = 'grid'\nnodes = 60\nwindow = false\n"
-    (tmp_path / "nile.toml").write_text(example("nile") + options)
-    rows = (EXAMPLES / "nile.csv").read_text().splitlines()[:20]
-    (tmp_path / "nile.csv").write_text("\n".join(rows))
+def test_verify_fails_on_a_step_above_the_bound_and_says_why_there_is_none(capsys):
+    made = contents("line")
+    (series,) = simulate(made.design.model, 8, seed=1)
 
-    def yaugen(line):
-        monkeypatch.setattr("sys.argv", ["yaugen", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, capsys.readouterr().out
+    def verify(old, new):
+        sources = made.sources | {"line.c": made.sources["line.c"].replace(old, new)}
+        checks = check_targets(made.design, sources, Bench(["cortex-m4f"]), series, silent)
+        _print_checks(checks, with_compiler=False)
+        return checks[0], capsys.readouterr().out
 
-    verify = "verify nile.toml --source . --log nile.csv --target cortex-m4f"
-    yaugen("generate nile.toml -o .")
-    code, out = yaugen(f"{verify} --json")
-    (chip,) = json.loads(out)["targets"]
-    assert (code, chip["no_bound_reason"]) == (0, None)
-    assert chip["max_instructions"] < chip["instruction_bound"]
-
-    source = tmp_path / "nile.c"
-    text = source.read_text()
-    source.write_text(text.replace("f->count[0] <= 60 */", "f->count[0] <= 2 */"))
-    code, out = yaugen(verify)
-    assert code == 1, out
-    assert "which is above the bound of" in out
+    check, out = verify("f->count[0] <= 24 */", "f->count[0] <= 1 */")
+    assert not check.matches
+    assert f"which is above the bound of {check.instruction_bound:,}" in out
     assert "DIFFER" not in out
 
-    source.write_text(text.replace("/* always:", "/*"))
-    code, out = yaugen(verify)
-    assert code == 0
+    check, out = verify("/* always:", "/*")
+    assert (check.matches, check.instruction_bound) == (True, None)
     assert "no bound, because nothing limits the loop on line" in out

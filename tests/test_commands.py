@@ -97,7 +97,7 @@ def test_verify_measures_and_names_the_first_difference(yaugen, tmp_path):
     (chip,) = json.loads(out)["targets"]
     assert (code, chip["matches"], chip["steps"]) == (0, True, 100)
     assert 0 < chip["stack"] < chip["ram"] < chip["flash"]
-    assert 0 < chip["mean_instructions"] <= chip["max_instructions"]
+    assert 0 < chip["mean_instructions"] <= chip["max_instructions"] < chip["instruction_bound"]
 
     source = tmp_path / "c" / "nile.c"
     source.write_text(source.read_text().replace("1.0f / total", "1.000001f / total"))

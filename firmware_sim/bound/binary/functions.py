@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
 from yaugen.firmware_sim.bound.binary.cycles import cycles_among, heads_of
 from yaugen.firmware_sim.bound.binary.decoding import Decoder
@@ -48,9 +48,7 @@ class MachineFunction:
 
     def limit_loops(self, flows: Flows, profile: Profile) -> None:
         """Each run of a loop has its limit, and the copies of a loop share its turns in all."""
-        shared: dict[Hashable, Terms] = defaultdict(list)
-        totals: dict[Hashable, int] = {}
-        split = set(self._loops_with_memory_routines())
+        shared: dict[InlinedLoop, Terms] = defaultdict(list)
         for nest in self._nests:
             counts = [turns_of(each, profile) for each in nest.sources]
             longest, total = map(max, zip(*counts, strict=True))
@@ -60,13 +58,13 @@ class MachineFunction:
                 visits = flows.entries(head.region) if is_inner_loop else flows.visits(first)
                 allowed = flows.entries(nest.blocks, -((longest + head.slack) // head.turns))
                 flows.require([*visits, *allowed], 0)
-                is_plain = head is nest.heads[0] and len(nest.sources) == 1
-                key = nest.sources if is_plain and nest.sources[0] not in split else head
-                shared[key] += [(edge, head.turns) for edge, _ in visits]
-                shared[key] += flows.entries(nest.blocks, -head.slack)
-                totals[key] = total
-        for each, terms in shared.items():
-            flows.require(terms, totals[each])
+                turns: Terms = [(edge, head.turns) for edge, _ in visits]
+                flows.require([*turns, *flows.entries(nest.blocks, -head.slack)], total)
+                if head is nest.heads[0] and len(nest.sources) == 1:
+                    slack = max(head.slack, head.turns * nest.leaves_midway)
+                    shared[nest.sources[0]] += [*turns, *flows.entries(nest.blocks, -slack)]
+        for loop in shared.keys() - set(self._loops_with_memory_routines()):
+            flows.require(shared[loop], turns_of(loop, profile)[1])
 
     def _loops_with_memory_routines(self) -> Iterator[InlinedLoop]:
         """To take a `memset` out of a loop, gcc may split the rest in two that each run in full."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from yaugen.firmware_sim.bound.binary.cycles import Region, cycles_among, heads_of, in_order
@@ -12,8 +13,11 @@ from yaugen.firmware_sim.bound.binary.executable import Executable
 from yaugen.firmware_sim.bound.binary.graph import Block
 from yaugen.firmware_sim.bound.binary.origins import InlinedLoop, Origins
 
-_ACCESS = re.compile(r"v?(ldr|str|ldm|stm).*|f?[ls][bhwd]u?")
-_COPYING = re.compile(rf"{_ACCESS.pattern}|(add|sub|mov)[si]?|mv|cmp|b(ne|hs|lo|ltu?)|[ls]wsp")
+Sign = Callable[[Instruction], bool]
+_LOAD, _STORE = re.compile(r"v?ld[rm].*|f?l[bhwd]u?"), re.compile(r"v?st[rm].*|f?s[bhwd]")
+_COPYING = re.compile(
+    rf"{_LOAD.pattern}|{_STORE.pattern}|(add|sub|mov)[si]?|mv|cmp|b(ne|hs|lo|ltu?)|[ls]wsp"
+)
 _REAL_ARITHMETIC = re.compile(r"[vf](add|sub|n?mul|div|n?ml[as]|cvt)")
 
 
@@ -31,6 +35,7 @@ class Nest:
     blocks: Region
     sources: tuple[InlinedLoop, ...]  # it is one of these
     heads: tuple[Head, ...]
+    leaves_midway: bool = True  # through a turn, which another copy of the loop may then finish
 
 
 class Nests:
@@ -62,7 +67,7 @@ class Nests:
         if own and not any(shared[-1] in nest.sources for nest in nests):
             turns = _unrolling(min(copies), shared[:-1], around) if len(heads) == 1 else 1
             counted = tuple(self._head(each, cycle, shared[-1], turns) for each in heads)
-            return [*nests, Nest(cycle, shared[-1:], counted)]
+            return [*nests, Nest(cycle, shared[-1:], counted, exits != own)]
         if not (suspects := self._suspects(cycle, around)):
             raise self._origins.lost("a loop", in_order(cycle)[0].address)
         return [*nests, Nest(cycle, suspects, tuple(Head(each) for each in heads))]
@@ -87,48 +92,55 @@ class Nests:
         )
 
     def _head(self, head: Region, cycle: Region, source: InlinedLoop, turns: int) -> Head:
-        def works(block: Block) -> bool:
-            return any(self._is_work(each, source) for each in block.instructions)
+        def body(block: Block) -> list[Instruction]:
+            origins = ((each, self._origins.of(each.address)) for each in block.instructions)
+            inside = ((each, at) for each, at in origins if at and source in at.loops)
+            return [each for each, at in inside if source not in at.testing]
 
-        def idle_after(blocks: list[Block]) -> set[Block]:
-            """What can be reached with no work of the loop's body, up to the head."""
-            found, pending = set[Block](), [each for block in blocks for each in block.successors]
+        def reached(starts: Iterable[Block], until: Sign) -> set[Block]:
+            """What can follow before the head does, or an instruction of the body with a sign."""
+            found, pending = set[Block](), [each for block in starts for each in block.successors]
             while pending:
+                block = pending.pop()
                 if (
-                    (block := pending.pop()) in cycle
+                    block in cycle
                     and block not in found | head
-                    and not works(block)
+                    and not any(map(until, body(block)))
                 ):
                     found.add(block)
                     pending += block.successors
             return found
 
-        if source.loop.tests_first and not any(map(works, head)):
-            idle = head | idle_after(list(head))
-            if any(
-                _leaves(block, cycle) or not head.isdisjoint(block.successors) for block in idle
-            ):
-                return Head(head, turns, turns)  # the last visit may only test
-        exits = [block for block in cycle if _leaves(block, cycle)]
-        closing = idle_after(exits)
-        after = {each for block in (*exits, *closing) for each in block.successors if each in cycle}
-        one_way_in = all(cycle.issuperset(block.predecessors) for block in cycle - head)
-        runs_whole = one_way_in and after <= head | closing
-        return Head(head, turns, 0 if runs_whole else turns - 1)
+        def always_shows(sign: Sign) -> bool:
+            if any(sign(each) for block in head for each in body(block)):
+                return True
+            idle = head | reached(head, sign)
+            return not any(_leaves(b, cycle) or not head.isdisjoint(b.successors) for b in idle)
 
-    def _is_work(self, instruction: Instruction, source: InlinedLoop) -> bool:
-        """Whether it is of the loop's body, and of a kind that is not run ahead of the test."""
-        origin = self._origins.of(instruction.address)
-        if not origin or source not in origin.loops or source in origin.testing:
-            return False
-        if _ACCESS.fullmatch(instruction.name):
-            return not {"sp", "pc"} & set(instruction.operands)
-        branches = instruction.flow is Flow.JUMP and instruction.is_conditional
-        return (
-            branches
-            or instruction.flow is Flow.CALL
-            or bool(_REAL_ARITHMETIC.fullmatch(instruction.name))
-        )
+        exits = [block for block in cycle if _leaves(block, cycle)]
+        closing = reached(exits, lambda each: not each.name.startswith(("mov", "mv")))
+        after = {each for block in (*exits, *closing) for each in block.successors if each in cycle}
+        tests_last = after <= head | closing
+        # A load or a sum may be moved ahead of the test, if the code after the loop has it too.
+        starts_turn = always_shows(_is_commitment) or (tests_last and always_shows(_is_work))
+        if source.loop.tests_first and not starts_turn:
+            return Head(head, turns, turns)  # the last visit may only test
+        one_way_in = all(cycle.issuperset(block.predecessors) for block in cycle - head)
+        return Head(head, turns, 0 if one_way_in and tests_last else turns - 1)
+
+
+def _is_commitment(instruction: Instruction) -> bool:
+    """Whether it never runs ahead of the test that guards it."""
+    if _STORE.fullmatch(instruction.name):
+        return "sp" not in instruction.operands
+    return instruction.flow is Flow.JUMP and instruction.is_conditional
+
+
+def _is_work(instruction: Instruction) -> bool:
+    if _LOAD.fullmatch(instruction.name):
+        return not {"sp", "pc"} & set(instruction.operands)
+    calculates = instruction.flow is Flow.CALL or bool(_REAL_ARITHMETIC.fullmatch(instruction.name))
+    return calculates or _is_commitment(instruction)
 
 
 def _leaves(block: Block, cycle: Region) -> bool:

@@ -14,7 +14,8 @@ from yaugen.firmware_sim.machine import Machine
 from yaugen.firmware_sim.targets import Target
 
 _SINGLE, _DOUBLE = "__aeabi_f(div|mul)|__(div|mul)sf3", "__aeabi_d(div|mul)|__(div|mul)df3"
-_WORD, _LONG = "__aeabi_u?idiv(mod)?|__u?(div|mod|divmod)si[34]", "__u?(div|mod|divmod)di[34]"
+_WORD = "__aeabi_u?idiv(mod)?|__u?(div|mod|divmod)si[34]"
+_LONG = r"__u?(div|mod|divmod)di[34]|compiler_rt\.udivmod\..*"
 # The first row that fits counts: the routine, an instruction of its loop, and the most turns.
 _TURNS = (
     (_SINGLE, r"lsrs ip, ip, #4", 6),  # four bits of a quotient in each turn
