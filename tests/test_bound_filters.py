@@ -9,16 +9,18 @@ pytest.importorskip("elftools")
 pytest.importorskip("capstone")
 
 from bound_rig import Recorder, excesses
+from classical_models import build
 from firmware_tools import need
 from fixed_grid_models import integer_grid
 from grid_models import example, grid
-from packaging_models import contents
+from packaging_models import SINGLE, contents
 from worst_step import provoke
 
 from yaugen._bench import Bench
 from yaugen._commands import _print_checks
 from yaugen._verify import check_targets
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.numerics.formats import F32
 from yaugen.codegen.progress import silent
 from yaugen.codegen.rendering import render_sources
 from yaugen.codegen.status import Status
@@ -29,9 +31,12 @@ from yaugen.firmware_sim.emulated import EmulatedFilter
 
 GCC = ["arm-none-eabi-gcc", "-O2"]
 DETAIL = {"detail_cells": ((0, 64, 256, 16) * 4,), "patience": 3}
-GRIDS = {
+OWN = {
     "swing": lambda: grid(example("pendulum"), 15, order=2, taps=6, squarings=4),
     "table": lambda: grid(example("battery"), 24, squarings=4, **DETAIL),
+    "residual": lambda: build(
+        "particle", f'name = "cloud"{SINGLE}', F32, particles=21, resampling="residual"
+    ),
     "cubic": lambda: grid(example("cubic_sensor"), 40, window=False, reach=(1,), squarings=4),
 }
 
@@ -75,14 +80,14 @@ def audit(design, sources, chip, shortest=False):
         ("extended", "rv32imc", None),
         ("blind", "cortex-m0", GCC),
         ("bank", "cortex-m7", GCC),
-        ("cloud", "cortex-m0", None),
+        ("residual", "cortex-m0", None),
         ("moving", "cortex-m0", GCC),
         ("kalman", "cortex-m3", None),
     ],
 )
 def test_no_provoked_step_exceeds_the_bound(name, target, command):
     need(*(command or [])[:1])
-    design = GRIDS[name]() if name in GRIDS else contents(name).design
+    design = OWN[name]() if name in OWN else contents(name).design
     sources = render_sources(design)
     chip = EmulatedFilter(design, sources, target, compiler=command)
     faults, statuses = audit(design, sources, chip)
