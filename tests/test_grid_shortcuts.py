@@ -56,7 +56,15 @@ def test_the_falloff_keeps_within_a_fifth_of_the_accuracy(accuracy):
 
 
 @pytest.mark.parametrize(("squarings", "limit"), [(4, 0.01), (6, 0.001)])
-@pytest.mark.parametrize("sizes", [{"window": False, "nodes": 301}, {"nodes": 60}], ids=str)
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"window": False, "nodes": 301},
+        {"window": False, "nodes": 201, "reach": (3,)},
+        {"nodes": 60},
+    ],
+    ids=str,
+)
 def test_a_walk_is_the_kalman_filter(sizes, squarings, limit):
     text = one_state('next = "x"', 0.1, -10, 10, gaussian(0, 0.3), reads("x", 0.5))
     design = grid(text, squarings=squarings, resolution=2, **sizes)
@@ -71,7 +79,9 @@ def test_a_walk_is_the_kalman_filter(sizes, squarings, limit):
 
 @pytest.mark.parametrize("window", [False, True])
 def test_sensors_on_one_axis_and_on_both_with_missing_readings(window):
-    design = grid(PAIR, 49, axes=("a", "b"), window=window, resolution=1.5, taps=6, squarings=5)
+    sizes = {"resolution": 1.5, "taps": 6} if window else {"reach": (2, 2)}
+    design = grid(PAIR, 49, axes=("a", "b"), window=window, squarings=5, **sizes)
+    assert window or design.stored.gathers
     series = simulated(design, 50, missing=0.4)
     A, Q = oracles.discretised(np.array([[-0.5, 0.4], [0, -0.3]]), 0.16 * np.eye(2), 0.1)
     H, R = [[1, 0], [2, 0], [0, 1], [1, 1]], np.diag([1.0, 9, 4, 1])
@@ -215,9 +225,9 @@ prior = {{ mean = 0, std = 1 }}
 def test_the_saved_stretch_gives_the_damped_oscillator():
     model = parse_model(DAMPED.format(damping=0.02))
     runs = simulate(model, 20, seed=1)
-    assert steps_to_save(model, model.states, runs) in (4, 5)
+    assert steps_to_save(model, model.states, runs, 0.05) in (4, 5)
     stiff = parse_model(DAMPED.format(damping=0.2))
-    assert steps_to_save(stiff, stiff.states, runs) == 1
+    assert steps_to_save(stiff, stiff.states, runs, 0.05) == 1
 
     sizes = {"resolution": 1.5, "order": 2, "taps": 6, "substeps": 2, "stretch_every": 5}
     design = grid(DAMPED.format(damping=0.02), 90, axes=("x", "v"), **sizes)

@@ -3,9 +3,11 @@
 import pytest
 from grid_models import example
 
+from yaugen.codegen.grid import method
 from yaugen.codegen.grid.pilot import fly_pilot
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.model.loading import parse_model, with_options
+from yaugen.codegen.numerics.formats import F32
 from yaugen.codegen.progress import silent
 from yaugen.codegen.trials import Runs
 
@@ -53,3 +55,13 @@ def test_a_stiff_drift_gets_substeps_and_a_gentle_one_does_not():
     gentle = example("double_well")
     assert pilot_of(gentle).substeps == 1
     assert pilot_of(gentle.replace("dt = 0.02", "dt = 0.3")).substeps >= 4
+
+
+def test_shortcuts_keep_up_with_given_nodes():
+    def chosen(nodes):
+        model = with_options(parse_model(example("nile")), nodes=nodes, window=False, horizon=40)
+        return method.choose(model, F32, silent)
+
+    few, many = chosen(30), chosen(200)
+    assert many.score.deviation < 0.001 < few.score.deviation
+    assert many.sizes["squarings"] > few.sizes["squarings"] > 0

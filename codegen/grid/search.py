@@ -12,7 +12,6 @@ from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.shortcuts import with_shortcuts
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.spacing import widths_of
-from yaugen.codegen.grid.stretch import steps_to_save
 from yaugen.codegen.grid.yardstick import Yardstick
 from yaugen.codegen.interface import Design
 from yaugen.codegen.model.types import Model
@@ -25,6 +24,7 @@ _RESOLUTIONS = (0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
 _NODES_A_STD = (0.6, 0.7, 0.8, 0.92, 1.05, 1.2, 1.4, 1.65, 2.0, 2.5, 3.2, 4.0)
 _ROOM_MARGIN = 0.95
 _FEWEST_NODES = 12
+_CLOSEST = 1e-4  # the deviation that f32 and the finer filter leave
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,19 @@ class Search:
         self.roles = assign_roles(model, yardstick.pilot.base.axes)
         self.rank = len(self.roles.axes)
         self.nodes = self._given_nodes()
+        self.sizes_given = bool(self.nodes or model.options.resolution)
         self.target = MARGIN * model.options.accuracy
 
     def best(self) -> Candidate:
+        found = self._best_kind()
+        if not (self.shortcuts and self.sizes_given):
+            return found
+        # Whoever gives more nodes wants a closer filter, so shortcuts must keep up with them.
+        reached = max(min(found.score.worst, self.model.options.accuracy), _CLOSEST)
+        tried = self._try(self._with_shortcuts(found.sizes, reached), math.inf)
+        return tried if tried.passes or not found.passes else found
+
+    def _best_kind(self) -> Candidate:
         options = self.model.options
         obstacle = kolmogorov.obstacle(self.model, self.roles)
         most = kolmogorov.MOST_NODES.get(self.rank, 0)
@@ -79,9 +89,12 @@ class Search:
         return GridDesign(self.model, self.format, sizes)
 
     def _sped_up(self, sizes: Sizes) -> Sizes:
-        if not self.shortcuts:
+        if not self.shortcuts or self.sizes_given:
             return sizes
-        return with_shortcuts(sizes, self.model, self.roles.axes, self.yardstick.trials)
+        return self._with_shortcuts(sizes, self.model.options.accuracy)
+
+    def _with_shortcuts(self, sizes: Sizes, accuracy: float) -> Sizes:
+        return with_shortcuts(sizes, self.model, self.roles.axes, self.yardstick.trials, accuracy)
 
     def _try(self, sizes: Sizes, give_up: float | None = None) -> Candidate:
         design = self.design(sizes)
@@ -162,9 +175,6 @@ class Search:
         if options.resolution:
             resolutions = [options.resolution]
         base = replace(self._sped_up(pilot.base), patience=self._patience())
-        if self.shortcuts:
-            runs = [trial.series for trial in self.yardstick.trials]
-            base = replace(base, stretch_every=steps_to_save(self.model, self.roles.axes, runs))
         pilot = replace(pilot, base=base)
         found = self._climb([pilot.sized(r, self.nodes) for r in resolutions], 1)
         coarser = [r for r in resolutions if r < found.sizes.resolution]

@@ -1,4 +1,4 @@
-"""Which of the savings of floating point a model can take at the accuracy asked."""
+"""Which of the savings of floating point a model can take at an accuracy."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.grid.detail import visited
 from yaugen.codegen.grid.falloff import squarings_for
 from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.grid.stretch import steps_to_save
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.trials import Trial
 
@@ -20,10 +21,12 @@ _COMPACT = {True: 64, False: 24}
 
 
 def with_shortcuts(
-    sizes: Sizes, model: Model, axes: Sequence[State], trials: Sequence[Trial]
+    sizes: Sizes, model: Model, axes: Sequence[State], trials: Sequence[Trial], accuracy: float
 ) -> Sizes:
-    accuracy = model.options.accuracy
     sizes = replace(sizes, squarings=squarings_for(accuracy))
+    if sizes.window:
+        runs = [trial.series for trial in trials]
+        sizes = replace(sizes, stretch_every=steps_to_save(model, axes, runs, accuracy))
     best = np.concatenate([trial.best for trial in trials])
     indices = [model.states.index(state) for state in axes]
     usual = np.median(best["std"][:, indices], axis=0) + np.finfo(float).tiny

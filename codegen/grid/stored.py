@@ -11,6 +11,8 @@ from yaugen.codegen.grid.sizes import COARSE_VARIANCE
 from yaugen.codegen.grid.symbols import NodeTable
 from yaugen.codegen.numerics.formats import Array
 
+_MOST_GATHERED = 7  # taps; with more, the few nodes with mass send for less than all gather
+
 
 @dataclass(frozen=True)
 class Stored:
@@ -20,17 +22,13 @@ class Stored:
 
     @cached_property
     def gathers(self) -> tuple[Array, ...]:
-        """If every node hears only from its neighbours: their shares by row, tap and column."""
-        if not all(band.regular for band in self.bands):
+        """If every node hears only from near neighbours: their shares by row, tap and column."""
+        if not all(band.regular and band.weights.shape[2] <= _MOST_GATHERED for band in self.bands):
             return ()
         received = [band.received() for band in self.bands]
         if len(received) == 2:
             received[0] = received[0].T
         return tuple(received)
-
-    @cached_property
-    def sent_bands(self) -> tuple[Band, ...]:
-        return tuple(band.on_the_grid() for band in self.bands)
 
     @property
     def reaches(self) -> list[int]:

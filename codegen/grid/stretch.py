@@ -31,7 +31,9 @@ def saved_stretch(
     return rates, moves
 
 
-def steps_to_save(model: Model, axes: Sequence[State], runs: Sequence[Series]) -> int:
+def steps_to_save(
+    model: Model, axes: Sequence[State], runs: Sequence[Series], accuracy: float
+) -> int:
     """How long the stretch can wait, wherever on its axis a node lies; 1 if it cannot."""
     if not model.continuous:
         return 1
@@ -41,5 +43,5 @@ def steps_to_save(model: Model, axes: Sequence[State], runs: Sequence[Series]) -
         rates = evaluate(state.dynamics, points | {state.name: along})
         slopes = np.diff(rates, axis=0) / np.diff(along, axis=0)
         steepest = max(steepest, float(np.nan_to_num(np.abs(slopes), nan=np.inf).max()))
-    steps = _SHARE * model.options.accuracy / (steepest * model.dt) if steepest else 0
+    steps = _SHARE * accuracy / (steepest * model.dt) if steepest else 0
     return int(min(steps, _MOST_STEPS)) if steps >= _FEWEST_STEPS else 1
