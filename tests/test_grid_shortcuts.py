@@ -79,7 +79,7 @@ def test_a_walk_is_the_kalman_filter(sizes, squarings, limit):
 
 @pytest.mark.parametrize("window", [False, True])
 def test_sensors_on_one_axis_and_on_both_with_missing_readings(window):
-    sizes = {"resolution": 1.5, "taps": 6} if window else {"reach": (2, 2)}
+    sizes = {"resolution": 1.5, "taps": 6} if window else {"reach": (1, 1)}
     design = grid(PAIR, 49, axes=("a", "b"), window=window, squarings=5, **sizes)
     assert window or design.stored.gathers
     series = simulated(design, 50, missing=0.4)
