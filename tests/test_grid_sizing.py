@@ -1,12 +1,14 @@
 """What the generator decides before it searches for sizes."""
 
 import pytest
-from grid_models import example
+from grid_models import example, grid
 
 from yaugen.codegen.grid import method
 from yaugen.codegen.grid.pilot import fly_pilot
 from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.room import smaller_rooms
 from yaugen.codegen.model.loading import parse_model, with_options
+from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
 from yaugen.codegen.progress import silent
 from yaugen.codegen.trials import Runs
@@ -65,3 +67,11 @@ def test_shortcuts_keep_up_with_given_nodes():
     few, many = chosen(30), chosen(200)
     assert many.score.deviation < 0.001 < few.score.deviation
     assert many.sizes["squarings"] > few.sizes["squarings"] > 0
+
+
+def test_the_room_on_each_axis_serves_the_start_of_a_run():
+    ample = grid(example("pendulum"), 121, order=2, taps=6, floor=1e-5)
+    runs = simulate(ample.model, 30, seed=1, runs=2)
+    angle, rate = smaller_rooms(ample, runs)[0].nodes
+    assert angle > 1.5 * smaller_rooms(ample, ())[0].nodes[0]
+    assert angle > rate  # the two peaks lie half a turn apart

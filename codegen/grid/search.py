@@ -9,6 +9,7 @@ import numpy as np
 from yaugen.codegen.grid import cost, kolmogorov
 from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.grid.room import smaller_rooms
 from yaugen.codegen.grid.shortcuts import with_shortcuts
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.spacing import widths_of
@@ -23,6 +24,7 @@ from yaugen.codegen.trials import MARGIN, Score, measure
 _RESOLUTIONS = (0.72, 0.85, 1.0, 1.2, 1.45, 1.75, 2.1, 2.6, 3.2, 4.0)
 _NODES_A_STD = (0.6, 0.7, 0.8, 0.92, 1.05, 1.2, 1.4, 1.65, 2.0, 2.5, 3.2, 4.0)
 _ROOM_MARGIN = 0.95
+_MODEST_ROOM = 5800  # nodes; 45 KiB in f32, which leaves a 64 KiB chip something
 _FEWEST_NODES = 12
 _CLOSEST = 1e-4  # the deviation that f32 and the finer filter leave
 
@@ -189,7 +191,23 @@ class Search:
             return found
         # Room matters only in the rare widest moments, which these runs overweigh already.
         self.target = _ROOM_MARGIN * options.accuracy
-        return self._lowest(self._capacities(found.sizes), found, lambda count: (count - 1) // 3)
+        return self._with_less_room(found)
+
+    def _with_less_room(self, found: Candidate) -> Candidate:
+        def lowest(ladder: Sequence[Sizes]) -> Candidate:
+            return self._lowest(ladder, found, lambda count: (count - 1) // 3)
+
+        ample = GridDesign(self.model, self.format, found.sizes)
+        if self.rank != 2 or not self.shortcuts:
+            return lowest(smaller_rooms(ample, ()))
+        serving = smaller_rooms(ample, self.yardstick.runs.long)
+        if (small := lowest([s for s in serving if s.capacity <= _MODEST_ROOM])) is not found:
+            return small
+        # To stay within a small chip's RAM, the longest ambiguities may be followed less closely.
+        modest = [s for s in smaller_rooms(ample, ()) if s.capacity <= _MODEST_ROOM]
+        if modest and (tried := self._try(modest[-1])).passes:
+            return tried
+        return lowest([s for s in serving if s.capacity > _MODEST_ROOM])
 
     def _patience(self) -> int:
         """The resolution needs few checks where the posterior's width changes slowly."""
@@ -197,23 +215,3 @@ class Search:
         stds = (trial.best["std"][:, indices] for trial in self.yardstick.trials)
         changes = np.concatenate([np.diff(np.log(std + 1e-300), axis=0) for std in stds])
         return 3 if np.quantile(np.abs(changes), 0.9) < 0.15 else 0
-
-    def _capacities(self, ample: Sizes) -> list[Sizes]:
-        """From the least room that lets a Gaussian zoom, up to the ample room."""
-        design = GridDesign(self.model, self.format, ample)
-        spare = [design.spare_nodes(a) for a in range(self.rank)]
-        least = 4 * ample.tail * ample.resolution + 4
-        ratio, ladder = 2 ** (1 / 2 if self.rank == 1 else 1 / 5), {}
-        for rung in range(24, 0, -1):
-            nodes = tuple(
-                min(_snug(max((most - extra) / ratio**rung, least)) + extra, most)
-                for most, extra in zip(ample.nodes, spare, strict=True)
-            )
-            ladder[nodes] = replace(ample, nodes=nodes)
-        return [sizes for nodes, sizes in ladder.items() if nodes != ample.nodes]
-
-
-def _snug(cells: float) -> int:
-    """The nearest count of cells that zooming can reach, so that no node goes unused."""
-    step = 1 << max(int(cells).bit_length() - 3, 0)
-    return round(cells / step) * step

@@ -10,7 +10,7 @@ from yaugen.codegen.grid.detail import visited
 from yaugen.codegen.grid.falloff import squarings_for
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.grid.stretch import steps_to_save
-from yaugen.codegen.model.types import Model, State
+from yaugen.codegen.model.types import GaussianSensor, Model, State
 from yaugen.codegen.trials import Trial
 
 _HIGHEST_SKIRT = 2e-3
@@ -33,6 +33,8 @@ def with_shortcuts(
     slowness = min(_refill(model, axes, usual.tolist(), trials) / _QUICK_REFILL, 1) ** 2
     # A window's kernels have ripples, which makes its cut tails matter more.
     skirt = min(0.4 * accuracy**2, _HIGHEST_SKIRT) * (1 if sizes.window else 2)
+    if not all(isinstance(sensor, GaussianSensor) for sensor in model.sensors):
+        skirt /= 4  # heavy tails leave shoulders, where the state now and then turns out to be
     skirt = float(f"{skirt * slowness:.0e}")
     if not skirt > sizes.floor:
         return sizes

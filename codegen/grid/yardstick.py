@@ -30,6 +30,7 @@ _MOST_PINNED = 40
 class Yardstick:
     pilot: Pilot
     trials: tuple[Trial, ...]
+    runs: Runs  # all of them, of which the trials may be a few
 
 
 def build_yardstick(model: Model, progress: Progress) -> Yardstick:
@@ -70,7 +71,7 @@ def _build(model: Model, progress: Progress) -> Yardstick:
     progress("Running a much finer filter", None)
     short = _trials(design, runs.short, 0.3 * seconds, start_up=True)
     long = _trials(design, runs.long, 0.7 * seconds * longer, start_up=False)
-    return Yardstick(pilot, (long[0], *short, *long[1:]))
+    return Yardstick(pilot, (long[0], *short, *long[1:]), runs)
 
 
 def _trials(
