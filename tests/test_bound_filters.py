@@ -32,7 +32,7 @@ from yaugen.firmware_sim.emulated import EmulatedFilter
 GCC = ["arm-none-eabi-gcc", "-O2"]
 DETAIL = {"detail_cells": ((0, 64, 256, 16) * 4,), "patience": 3}
 OWN = {
-    "swing": lambda: grid(example("pendulum"), 15, order=2, taps=6, squarings=4),
+    "swing": lambda: grid(example("pendulum"), (19, 15), order=2, taps=6, squarings=4),
     "table": lambda: grid(example("battery"), 24, squarings=4, **DETAIL),
     "residual": lambda: build(
         "particle", f'name = "cloud"{SINGLE}', F32, particles=21, resampling="residual"
