@@ -795,7 +795,7 @@ static void battery_reframe(battery_filter *f)
     f->tallied = 0;
     for (int a = 0; a < BATTERY_AXES; a++) {
         const int32_t count = f->count[a];
-        int32_t lowest = 0, highest;
+        int32_t lowest, highest;
         battery_find_body(f, a, &lowest, &highest);
         box.start[a] = lowest > 0 ? lowest - 1 : 0;
         box.count[a] = (highest + 1 < count ? highest + 2 : count) - box.start[a];
@@ -2325,4 +2325,4 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model ced3070cc6ac, text 35542a7b4938 */
+/* yaugen stamp: model ced3070cc6ac, text d34c30454bf4 */

@@ -372,12 +372,12 @@ typedef struct {
 } pendulum_axis;
 
 static const pendulum_axis pendulum_axes[PENDULUM_AXES] = {
-    {-3.1415927f, 3.1415927f, 6.2831855f, 1, 57, 6, 3145728}, /* angle */
-    {-20.0f, 20.0f, 40.0f, 0, 57, 6, 3145728}, /* rate */
+    {-3.1415927f, 3.1415927f, 6.2831855f, 1, 73, 4, 4194304}, /* angle */
+    {-20.0f, 20.0f, 40.0f, 0, 73, 4, 4194304}, /* rate */
 };
 
-/* always: 1 <= f->count[0] <= 57 */
-/* always: 1 <= f->count[1] <= 57 */
+/* always: 1 <= f->count[0] <= 73 */
+/* always: 1 <= f->count[1] <= 73 */
 
 /* The nodes as lines along one axis: `outer` blocks of `count` rows of `inner` nodes. */
 typedef struct {
@@ -732,16 +732,17 @@ static void pendulum_reframe(pendulum_filter *f)
     f->tallied = 0;
     for (int a = 0; a < PENDULUM_AXES; a++) {
         const int32_t count = f->count[a];
-        int32_t lowest = 0, highest;
         if (pendulum_is_ring(f, a)) {
             const pendulum_real *marginal = pendulum_marginal_of(f, a), cut = 4.0e-06f * (f->sums[0] / (pendulum_real)count);
             const pendulum_lines line = {1, count, 1};
-            while (lowest < count - 1 && marginal[lowest] < cut) {
-                lowest++;
+            int32_t first = 0;
+            while (first < count - 1 && marginal[first] < cut) {
+                first++;
             }
-            pendulum_open_ring(marginal, line, cut, lowest, &box.start[a], &box.count[a]);
+            pendulum_open_ring(marginal, line, cut, first, &box.start[a], &box.count[a]);
             continue;
         }
+        int32_t lowest, highest;
         pendulum_find_body(f, a, &lowest, &highest);
         box.start[a] = lowest > 0 ? lowest - 1 : 0;
         box.count[a] = (highest + 1 < count ? highest + 2 : count) - box.start[a];
@@ -979,7 +980,7 @@ static void pendulum_refine_mass(const pendulum_curve *curve, pendulum_real *out
 /* Puts a node between every two. Normalises, and returns the mass that there was. */
 static PENDULUM_APART pendulum_real pendulum_refine(pendulum_filter *f, int a)
 {
-    /* at most 11 times a step */
+    /* at most 12 times a step */
     /* here: 2 <= f->count[a] <= (pendulum_axes[a].nodes - 1) / 2 */
     const pendulum_lines lines = pendulum_lines_along(f, a);
     pendulum_curve curve = pendulum_curve_along(f, a, pendulum_mass(f), lines.inner);
@@ -1122,7 +1123,7 @@ static void pendulum_adapt(pendulum_filter *f)
             (void)pendulum_refine(f, a);
         }
         while (overlap > 0.96771395f && f->cells[a] > axis->fewest_cells
-            && f->cells[a] >= 2 * pendulum_detail_cells(f, a) && pendulum_coarsen(f, a, 0)) { /* at most 4 times */
+            && f->cells[a] >= 2 * pendulum_detail_cells(f, a) && pendulum_coarsen(f, a, 0)) { /* at most 20 times */
             pendulum_confine(f, a, 0);
             overlap = (overlap * overlap) * (overlap * overlap);
         }
@@ -1195,7 +1196,7 @@ static void pendulum_blur(pendulum_filter *f, int a)
     const pendulum_axis *axis = &pendulum_axes[a];
     const pendulum_real least = 0.0078125f, widest = 9.0f;
     while (f->pending[a] >= least && f->cells[a] > axis->fewest_cells
-        && (f->pending[a] > widest || f->count[a] + 2 * pendulum_blur_reach(f->pending[a]) > axis->nodes)) { /* at most 19 times */
+        && (f->pending[a] > widest || f->count[a] + 2 * pendulum_blur_reach(f->pending[a]) > axis->nodes)) { /* at most 20 times */
         (void)pendulum_coarsen(f, a, 1);
     }
     const pendulum_real variance = f->pending[a] = pendulum_min(f->pending[a], widest);
@@ -1266,7 +1267,7 @@ static int pendulum_begin_shear(pendulum_filter *f, int a, pendulum_real lowest,
 {
     const pendulum_axis *axis = &pendulum_axes[a];
     int32_t wanted, room;
-    do { /* at most 20 times */
+    do { /* at most 21 times */
         wanted = (int32_t)((0.5f * (highest - lowest)) * (pendulum_real)f->cells[a]) + 1;
         room = (axis->nodes - f->count[a] - 4) / 2;
     } while (wanted > room && f->cells[a] > axis->fewest_cells && pendulum_coarsen(f, a, 1));
@@ -1334,7 +1335,7 @@ static PENDULUM_INLINE void pendulum_shear_line(pendulum_filter *f, int a, const
 static void pendulum_shear0(pendulum_filter *f, int part)
 {
     (void)part;
-        pendulum_real lowest = 2.0f, highest = -2.0f;
+    pendulum_real lowest = 2.0f, highest = -2.0f;
     pendulum_shear shear = {0, 0, 0, 0, {0, 0, 0}};
     for (int pass = 0; pass < 2; pass++) {
         if (pass == 1 && !pendulum_begin_shear(f, 0, lowest, highest, &shear)) {
@@ -1388,7 +1389,7 @@ static void pendulum_shear1(pendulum_filter *f, int part)
 static void pendulum_shear2(pendulum_filter *f, int part)
 {
     (void)part;
-        pendulum_real lowest = 2.0f, highest = -2.0f;
+    pendulum_real lowest = 2.0f, highest = -2.0f;
     pendulum_shear shear = {0, 0, 0, 0, {0, 0, 0}};
     for (int pass = 0; pass < 2; pass++) {
         if (pass == 1 && !pendulum_begin_shear(f, 0, lowest, highest, &shear)) {
@@ -1434,7 +1435,7 @@ static void pendulum_choose_frame(const pendulum_filter *f, int a, int32_t half,
     pendulum_real phase = f->phase[a];
     frame->ratio = 1.0f;
     frame->first = f->first[a];
-    for (frame->cells = f->cells[a];; frame->cells /= 2) { /* at most 20 times */
+    for (frame->cells = f->cells[a];; frame->cells /= 2) { /* at most 21 times */
         frame->phase = 0.0f;
         if (!at_edge) {
             (void)pendulum_split(phase + frame->drift * frame->ratio, &frame->phase);
@@ -2011,7 +2012,7 @@ static PENDULUM_RARE pendulum_real pendulum_mismatch(pendulum_filter *f, const p
 static PENDULUM_APART int pendulum_zoom_in(pendulum_filter *f, const pendulum_weighing *w,
     const pendulum_box *box, pendulum_real *log_kept)
 {
-    /* at most 6 times a step: all calls but a reading's last refine */
+    /* at most 7 times a step: all calls but a reading's last refine */
     int blurry[PENDULUM_AXES], any = 0;
     for (int a = 0; a < PENDULUM_AXES; a++) {
         const int32_t count = box->count[a];
@@ -2066,7 +2067,7 @@ static pendulum_status pendulum_take(pendulum_filter *f, int sensor, const pendu
             }
         }
         pendulum_support(f, pendulum_spare(f), w.total, &box);
-    } while (zooms++ < 4 && pendulum_zoom_in(f, &w, &box, &log_kept));
+    } while (zooms++ < 5 && pendulum_zoom_in(f, &w, &box, &log_kept));
 
     const int widened = w.sharpest > 16.0f;
     if (widened) {
@@ -2349,7 +2350,7 @@ static PENDULUM_APART pendulum_status pendulum_update_in_full(pendulum_filter *f
 {
     pendulum_status status = PENDULUM_OK;
     uint32_t used = 0;
-    f->refinements = 4; /* enough to go from the coarsest nodes to the sharpest reading */
+    f->refinements = 5; /* enough to go from the coarsest nodes to the sharpest reading */
     for (int sensor = 0; sensor < PENDULUM_SENSORS; sensor++) {
         const uint32_t bit = UINT32_C(1) << sensor;
         if (!(present & bit)) {
@@ -2528,7 +2529,7 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
         hash = pendulum_hash_reals(hash, result.std, PENDULUM_STATES);
         hash = pendulum_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(145480138) ? 0 : 2;
+    return hash == UINT32_C(511675145) ? 0 : 2;
 }
 
-/* yaugen stamp: model 9d5157764b1d, text eab3faf618c5 */
+/* yaugen stamp: model 9d5157764b1d, text 653f9dc8f3a5 */

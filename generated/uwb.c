@@ -573,7 +573,7 @@ static UWB_RARE void uwb_settle(uwb_filter *f)
 
 /* Each step starts by finding the nodes that carry mass, from the marginals. */
 
-/* Tails are cut at about 0.002 of the peak, since noise soon brings back what lay there. But they
+/* Tails are cut at about 0.0005 of the peak, since noise soon brings back what lay there. But they
  * are kept to the floor while no reading holds them in, while the density is far from compact, or
  * if they have a peak of their own. */
 static UWB_INLINE int uwb_is_compact(const uwb_filter *f)
@@ -608,7 +608,7 @@ static UWB_INLINE void uwb_find_body(uwb_filter *f, int a, int32_t *lowest, int3
 {
     const uwb_real *marginal = uwb_marginal_of(f, a), mean = f->sums[0] / (uwb_real)f->count[a];
     /* Positive numbers have the order of their bits, which are quicker to compare. */
-    const uint32_t cut = uwb_bits_of(0.008f * mean);
+    const uint32_t cut = uwb_bits_of(0.002f * mean);
     const int32_t last = f->count[a] - 1;
     int32_t low = 0, high = last;
     while (low < last && uwb_bits_of(marginal[low]) < cut) {
@@ -1677,7 +1677,7 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
         hash = uwb_hash_reals(hash, result.std, UWB_STATES);
         hash = uwb_hash_reals(hash, &result.log_likelihood, 1);
     }
-    return hash == UINT32_C(3853963267) ? 0 : 2;
+    return hash == UINT32_C(1520994643) ? 0 : 2;
 }
 
-/* yaugen stamp: model 966a250e2d47, text 213e38f3cd0e */
+/* yaugen stamp: model 966a250e2d47, text 8670af37c42f */
