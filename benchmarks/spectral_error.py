@@ -62,7 +62,7 @@ def errors(design: Design, runs: list[Series]) -> tuple[Array, float]:
 @cache
 def optimum(name: str) -> Array:
     model, runs = example(name)
-    sizes = build_yardstick(model, silent).sized(
+    sizes = build_yardstick(model, silent).pilot.sized(
         3.0, (1027 if len(model.states) == 1 else 195,) * len(model.states)
     )
     sizes = replace(sizes, floor=sizes.floor / 100, order=4, taps=6)
