@@ -90,7 +90,7 @@ def test_the_stamp_follows_the_model_and_its_options_but_not_their_spelling():
 def test_a_whole_package_from_another_machine_is_current(tmp_path, monkeypatch):
     without_emulators(monkeypatch)
     here, there = contents("line"), contents.__wrapped__("line")
-    (weights,) = there.design.stored.gathers
+    weights = there.design.bands[0].weights
     weights[...] = np.where(weights > 0, np.nextafter(weights, np.float32(1)), weights)
     there = replace(there, sources=render_sources(there.design))
     output = Output(here.design.model, tmp_path, "cmake", golden=True)
