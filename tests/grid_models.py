@@ -9,6 +9,7 @@ from yaugen.codegen.grid.design import GridDesign
 from yaugen.codegen.grid.roles import assign_roles
 from yaugen.codegen.grid.sizes import Sizes
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
 from yaugen.codegen.rendering import render_sources
 from yaugen.host.running import run
@@ -230,6 +231,12 @@ def grid(text, nodes, number_format=F32, axes=(), window=True, floor=1e-7, **siz
 @cache
 def sources_of(design):
     return render_sources(design)
+
+
+def simulated(design, steps, missing=0.0):
+    (series,) = simulate(design.model, steps, seed=7)
+    series.readings[np.random.default_rng(1).random(series.readings.shape) < missing] = np.nan
+    return series
 
 
 def filtered(design, series):

@@ -19,6 +19,7 @@ from grid_models import (
     gaussian,
     one_state,
     reads,
+    simulated,
 )
 from scipy.stats import norm
 
@@ -51,12 +52,6 @@ prior = { mean = 0, std = 300 }
 value = "place"
 noise = 0.05
 """
-
-
-def simulated(design, steps, missing=0.0):
-    (series,) = simulate(design.model, steps, seed=7)
-    series.readings[np.random.default_rng(1).random(series.readings.shape) < missing] = np.nan
-    return series
 
 
 @pytest.mark.parametrize(("nodes", "window"), [(90, False), (48, True)])

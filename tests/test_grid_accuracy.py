@@ -15,18 +15,12 @@ from grid_models import (
     grid,
     one_state,
     reads,
+    simulated,
 )
 from scipy.stats import cauchy, norm
 
-from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
 from yaugen.host.logs.reading import read_log
-
-
-def simulated(design, steps, missing=0.0):
-    (series,) = simulate(design.model, steps, seed=7)
-    series.readings[np.random.default_rng(1).random(series.readings.shape) < missing] = np.nan
-    return series
 
 
 @pytest.mark.parametrize("number_format", [F32, F64])

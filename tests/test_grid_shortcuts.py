@@ -14,6 +14,7 @@ from grid_models import (
     grid,
     one_state,
     reads,
+    simulated,
     step,
 )
 from scipy.stats import chi2, norm, t
@@ -25,12 +26,6 @@ from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F64
 
 QUICK = {"squarings": 4}
-
-
-def simulated(design, steps, missing=0.0):
-    (series,) = simulate(design.model, steps, seed=7)
-    series.readings[np.random.default_rng(1).random(series.readings.shape) < missing] = np.nan
-    return series
 
 
 def full_updates(design, series):

@@ -1,7 +1,7 @@
 """The box of nodes in use, and the work on it that is the same in reals and in integers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -60,6 +60,17 @@ class Nodes:
 
     def last_cell(self, a: int) -> int:
         return self.cells[a] - int(self.phase[a] > 0)
+
+    def most_under(self, a: int, parts: Sequence[int], part_of: Callable[[int], int]) -> int:
+        """The largest of `parts` under the nodes, less their tails unless those reach an edge."""
+        if not parts:
+            return 0
+        first, last, margin = self.first[a], self.first[a] + self.count(a) - 1, self.count(a) // 4
+        low = part_of(first + margin if first else 0)
+        high = part_of(last - margin if last + 1 < self.cells[a] else last)
+        if self._periodic[a]:
+            return max(parts[part % len(parts)] for part in range(low, high + 1))
+        return max(parts[min(part, len(parts) - 1)] for part in range(low, high + 1))
 
     def box_around(self, above: Array, margin: int) -> Box:
         """A ring is opened at its widest gap, and always keeps one more node each way."""

@@ -86,6 +86,8 @@ def _seen_alone(model: Model, state: State) -> bool:
 
 def _beyond_the_runs(model: Model, state: State, low: float, high: float) -> Array:
     """The std at which a Kalman filter would settle, as far again as other runs may well roam."""
+    if not state.noise.symbols <= {state.name}:
+        return np.full_like(_MESH, np.inf)
     margin, step = _ROAMING * (high - low), 1e-4
     at = state.low + state.span * np.clip(_MESH, max(low - margin, 0), min(high + margin, 1 - step))
     information = np.zeros_like(at)
@@ -94,8 +96,6 @@ def _beyond_the_runs(model: Model, state: State, low: float, high: float) -> Arr
             values = evaluate(sensor.value, {state.name: np.array([at, at + step * state.span])})
             noise = evaluate(sensor.noise, {state.name: at})
             information += (np.diff(values, axis=0)[0] / (step * noise)) ** 2
-    if not state.noise.symbols <= {state.name}:
-        return np.full_like(_MESH, np.inf)
     added = (evaluate(state.noise, {state.name: at}) / state.span) ** 2
     added = added * (model.dt if model.continuous else 1)
     with np.errstate(all="ignore"):

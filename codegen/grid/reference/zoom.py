@@ -48,20 +48,8 @@ def refine(g: Grid, a: int) -> Real:
 
 
 def _detail_cells(g: Grid, a: int) -> int:
-    """What the range needs under the nodes, less their tails unless those reach an edge."""
-    parts, count = g.design.axes[a].detail_cells, g.count(a)
-    if not parts:
-        return 0
     scale = limits.DETAIL_PARTS / g.real(g.cells[a])
-    first, last = g.first[a], g.first[a] + count - 1
-    ends = (
-        first + count // 4 if first else 0,
-        last - count // 4 if last + 1 < g.cells[a] else last,
-    )
-    low, high = (int(g.real(cell) * scale) for cell in ends)
-    if g.design.axes[a].state.periodic:
-        return max(parts[part % len(parts)] for part in range(low, high + 1))
-    return max(parts[min(part, len(parts) - 1)] for part in range(low, high + 1))
+    return g.most_under(a, g.design.axes[a].detail_cells, lambda cell: int(g.real(cell) * scale))
 
 
 def show_detail(g: Grid) -> None:

@@ -55,16 +55,8 @@ def _midpoints(g: Grid, a: int, plane: int) -> Array:
 
 
 def _detail_cells(g: Grid, a: int) -> int:
-    """What the range needs under the nodes, less their tails unless those reach an edge."""
-    parts, margin, cells = g.design.axes[a].detail_cells, g.count(a) // 4, g.cells[a]
-    if not parts:
-        return 0
-    first, last = g.first[a], g.first[a] + g.count(a) - 1
-    ends = first + margin if first else 0, last - margin if last + 1 < cells else last
-    low, high = (cell * len(parts) // cells for cell in ends)
-    if g.design.axes[a].state.periodic:
-        return max(parts[part % len(parts)] for part in range(low, high + 1))
-    return max(parts[min(part, len(parts) - 1)] for part in range(low, high + 1))
+    parts = g.design.axes[a].detail_cells
+    return g.most_under(a, parts, lambda cell: cell * len(parts) // g.cells[a])
 
 
 def show_detail(g: Grid) -> None:
