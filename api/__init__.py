@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from yaugen._filter import Filter, design
     from yaugen._results import Estimates, Log, simulate
     from yaugen._tracker import Tracker
-    from yaugen.codegen.errors import YaugenError
-    from yaugen.codegen.status import Status
+    from yaugen.codegen.filtering.status import Status
+    from yaugen.codegen.support.errors import YaugenError
 
 __all__ = ["Estimates", "Filter", "Log", "Status", "Tracker", "YaugenError", "design", "simulate"]
 
@@ -23,9 +23,9 @@ _HOMES = {
     "Estimates": "_results",
     "Filter": "_filter",
     "Log": "_results",
-    "Status": "codegen.status",
+    "Status": "codegen.filtering.status",
     "Tracker": "_tracker",
-    "YaugenError": "codegen.errors",
+    "YaugenError": "codegen.support.errors",
     "design": "_filter",
     "simulate": "_results",
 }

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.interface import Design, Engine
-from yaugen.codegen.progress import Progress
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.progress import Progress
 from yaugen.firmware_sim import commands
 from yaugen.firmware_sim.compilers import compiler_for
 from yaugen.firmware_sim.emulated import EmulatedFilter

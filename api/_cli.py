@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 
 app = typer.Typer(
     help="Generates C density filters for microcontrollers, and proves them bit for bit.",

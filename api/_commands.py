@@ -18,16 +18,16 @@ import numpy as np
 
 from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import Filter, check_engine
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.files import atomic_write
+from yaugen.codegen.filtering.status import STATUS_MEANINGS, Status
 from yaugen.codegen.judging.report import accuracy_lines
-from yaugen.codegen.methods import AUTO
+from yaugen.codegen.methods.registry import AUTO
 from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate_stream
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.series import Series
-from yaugen.codegen.status import STATUS_MEANINGS, Status
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.files import atomic_write
+from yaugen.codegen.support.progress import Progress
 from yaugen.codegen.text.decoding import read_text
 from yaugen.host import running
 from yaugen.host.history import History

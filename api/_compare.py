@@ -14,8 +14,7 @@ from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import check_engine
 from yaugen._usage import check_target, footprint_on
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.files import atomic_write
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.judging.figures import believable, figures_of
 from yaugen.codegen.judging.runs import (
     HELD_OUT_RUNS,
@@ -23,12 +22,13 @@ from yaugen.codegen.judging.runs import (
     judged_parts,
     tuning_runs,
 )
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import format_named
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.files import atomic_write
+from yaugen.codegen.support.progress import Progress
 from yaugen.firmware_sim.targets import target_named
 from yaugen.firmware_sim.toolchain import require_extra
 from yaugen.host.compare import report

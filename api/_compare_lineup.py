@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 from yaugen._commands import settings_of
 from yaugen._usage import designed, trial_compiler
-from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.interface import Design
-from yaugen.codegen.judging.judge import judge_of
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging.tracks import running_on
-from yaugen.codegen.methods import AUTO, METHODS, method_named
+from yaugen.codegen.methods.referee.judge import judge_of
+from yaugen.codegen.methods.registry import AUTO, METHODS, method_named
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.progress import Progress
 from yaugen.host.compare import ensemble, multilevel
 from yaugen.host.compare.tracks import Generated, Runner
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from yaugen.codegen.progress import Progress
+from yaugen.codegen.support.progress import Progress
 
 _PATIENCE = 5.0  # seconds between lines of progress where there is no terminal
 

@@ -13,17 +13,17 @@ from yaugen._many import each_log, thread_count
 from yaugen._results import Estimates, FilePath, estimates_from
 from yaugen._tracker import Tracker
 from yaugen._usage import check_target, tools
-from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.auto.designing import choose_filter
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.judging.standards import is_within
-from yaugen.codegen.methods import choose_filter
 from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.slips import slips_of
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
-from yaugen.codegen.stored import StoredDesign
+from yaugen.codegen.packaging.stored import StoredDesign
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.host.columns import run_columns
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.logs.arrays import series_from_arrays

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from yaugen._generate_costs import measure_costs
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
-from yaugen.codegen.methods import Choice
+from yaugen.codegen.emitting.staleness import differences
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.packaging.datasheet import DATASHEET, datasheet_differences, render_datasheet
@@ -25,9 +26,8 @@ from yaugen.codegen.packaging.outputs import (
     write_outputs,
 )
 from yaugen.codegen.packaging.rendering import render_starters
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.series import Series
-from yaugen.codegen.staleness import differences
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress
 from yaugen.host.faults import with_faults
 from yaugen.host.running import rows_of
 from yaugen.host.serial_protocol import harness_names, render_harness

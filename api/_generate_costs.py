@@ -7,12 +7,12 @@ from typing import Any
 
 from yaugen._usage import footprint_on
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, struct_bytes
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.packaging.datasheet import Cost
 from yaugen.codegen.packaging.rendering import fits_uno
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress
 from yaugen.firmware_sim.targets import TARGETS
 from yaugen.firmware_sim.toolchain import require_extra
 

@@ -15,11 +15,11 @@ from yaugen.codegen.analysis.probing import Probe
 from yaugen.codegen.analysis.structure import Kind, Quadratic, Structure, Verdict, analyse
 from yaugen.codegen.analysis.system import system_of
 from yaugen.codegen.analysis.text import formula, number_text
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Expr
-from yaugen.codegen.methods import AUTO, METHODS, method_named
+from yaugen.codegen.methods.registry import AUTO, METHODS, method_named
 from yaugen.codegen.model.slips import slips_of
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.support.errors import YaugenError
 
 _WIDTH = 100
 _INDENT = 18

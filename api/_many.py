@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.logs.arrays import series_from_arrays
 from yaugen.host.threads import usable_cores
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.model import simulation
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 from yaugen.host.columns import columns_of
 from yaugen.host.logs.writing import tidy_times
 

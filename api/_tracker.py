@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from yaugen._results import Estimates, estimates_from, index_of
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.columns import Stepper
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import check_shape

@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, CannotMeasure, Meter, Usage, deadline_of
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
+from yaugen.codegen.auto.designing import Tools, design_filter
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.tracks import Compiler
-from yaugen.codegen.methods import Choice, Tools, design_filter
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.firmware_sim.targets import target_named
 from yaugen.firmware_sim.toolchain import require_extra
 from yaugen.host.compiled import CompiledFilter
@@ -67,7 +68,7 @@ def designed(model: Model, progress: Progress = silent) -> tuple[Design, Choice]
 
 def _meter(progress: Progress) -> Meter:
     def measure(design: Design, target: str) -> Usage:
-        from yaugen.codegen.rendering import render_sources  # slow to import
+        from yaugen.codegen.emitting.rendering import render_sources  # slow to import
 
         try:
             require_extra()
@@ -95,7 +96,7 @@ def trial_compiler() -> Compiler | None:
         return None
 
     def compiled(design: Design, work: float) -> CompiledFilter:
-        from yaugen.codegen.rendering import render_sources  # slow to import
+        from yaugen.codegen.emitting.rendering import render_sources  # slow to import
 
         # A higher level would take longer to compile than it saves.
         level = "-O1" if work > _BRIEF else "-O0"

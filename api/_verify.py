@@ -8,10 +8,10 @@ from typing import Any
 
 from yaugen._bench import Bench
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, deadline_of
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.progress import Progress
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.firmware_sim.targets import full_name
 from yaugen.host.faults import with_faults

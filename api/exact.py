@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike
 from yaugen.codegen.analysis import closed_forms, equations, mixtures
 from yaugen.codegen.analysis.kolmogorov import Mixture
 from yaugen.codegen.analysis.system import System, system_of
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.logs.arrays import series_from_arrays
 
 __all__ = ["Density", "Solution", "YauSystem", "load"]

@@ -5,11 +5,11 @@ import sys
 import numpy as np
 from scipy.signal import lfilter
 
-from yaugen.codegen.direct import method
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.methods.direct import method
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import F32, F64, Array
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
 from yaugen.host.compiled import CompiledFilter
 
 DT, PIECES = 0.01, 10

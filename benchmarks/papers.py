@@ -16,12 +16,12 @@ from papers_setups import EXPERIMENTS, Experiment, Line, ScaledUnscented
 from yaugen._compare_lineup import entrant_of, reference_of, wishes_of
 from yaugen._console import show_progress
 from yaugen._usage import footprint_on
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.judging.figures import Interval, figures_of
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Gaussian, Model
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.progress import Progress
 from yaugen.host.compare.comparison import REFERENCE, bracketed, rounded
 from yaugen.host.compare.multilevel import Multilevel
 from yaugen.host.compare.tracks import Generated, Runner

@@ -6,9 +6,9 @@ import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.judging.tracks import Track, plain_track
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.tape import Tape
 from yaugen.codegen.model.types import Gaussian, Model
-from yaugen.codegen.series import Series
 from yaugen.host.compare.tracks import Tracker
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from soak_driver import soak
 
 from yaugen._usage import designed
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.model.loading import load_model, with_options
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.rendering import render_sources
 
 
 def main() -> None:

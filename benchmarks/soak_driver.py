@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.host.compiler import compile_files, find_compiler
 from yaugen.host.running import rows_of
 from yaugen.templates import environment

@@ -10,21 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from yaugen._usage import designed
-from yaugen.codegen.grid.design import GridDesign
-from yaugen.codegen.grid.yardstick import build_yardstick
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.judging.trials import steps_of
+from yaugen.codegen.methods.grid.design import GridDesign
+from yaugen.codegen.methods.grid.yardstick import build_yardstick
+from yaugen.codegen.methods.spectral.design import SpectralDesign
+from yaugen.codegen.methods.spectral.reference.filter import SpectralFilter
+from yaugen.codegen.methods.spectral.sizes import Sizes
 from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import F64, Array
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
-from yaugen.codegen.spectral.design import SpectralDesign
-from yaugen.codegen.spectral.reference.filter import SpectralFilter
-from yaugen.codegen.spectral.sizes import Sizes
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import steps_of
+from yaugen.codegen.support.progress import silent
 from yaugen.host.compiled import CompiledFilter
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from yaugen.codegen.judging.trials import steps_of
+from yaugen.codegen.methods.spectral.bases import hermite_rule, hyperbolic_cross
+from yaugen.codegen.methods.spectral.design import SpectralDesign
+from yaugen.codegen.methods.spectral.sizes import Sizes
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import F32, F64, Array
-from yaugen.codegen.series import Series
-from yaugen.codegen.spectral.bases import hermite_rule, hyperbolic_cross
-from yaugen.codegen.spectral.design import SpectralDesign
-from yaugen.codegen.spectral.sizes import Sizes
-from yaugen.codegen.trials import steps_of
 
 COPY = """
 [states.x{0}]

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from yaugen._usage import designed
-from yaugen.codegen.gating import gates_of
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.gating import gates_of
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.loading import load_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
 from yaugen.firmware_sim.emulated import EmulatedFilter, Footprint
 from yaugen.host.faults import with_faults
 from yaugen.host.running import rows_of

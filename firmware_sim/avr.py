@@ -4,7 +4,7 @@ import ctypes
 import weakref
 from functools import cache
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.image import Image
 from yaugen.firmware_sim.machine import EmulationError, Stack
 from yaugen.firmware_sim.targets import Target

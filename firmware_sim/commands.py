@@ -8,8 +8,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from yaugen.codegen.compiling import run_compiler
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.compiling import run_compiler
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.targets import ARM, AVR, FAMILIES, RISCV, TARGETS, Family, Target
 
 _CHIP_FLAGS = ("-mcpu=", "-march=", "-mmcu=")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
-from yaugen.codegen.compiling import run_compiler
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.compiling import run_compiler
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim import commands
 from yaugen.firmware_sim.targets import ARM, AVR, RISCV, Target
 from yaugen.firmware_sim.toolchain import require_extra, zig_cc, zig_version

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.cache import cached_path
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.cache import cached_path
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.architectures import ARCHITECTURES
 from yaugen.firmware_sim.instructions import Disassembler, Flow, Instruction
 from yaugen.firmware_sim.pipeline import Pipeline

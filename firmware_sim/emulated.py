@@ -9,10 +9,10 @@ import numpy as np
 from numpy.lib.recfunctions import repack_fields
 from numpy.typing import ArrayLike
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array, Real
-from yaugen.codegen.progress import Progress, silent
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.firmware_sim.avr import AvrMachine
 from yaugen.firmware_sim.bound.result import Bound, step_bound
 from yaugen.firmware_sim.compilers import compiler_for

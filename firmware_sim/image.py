@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from yaugen.codegen.cache import cached_bytes
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.progress import Progress, silent
+from yaugen.codegen.support.cache import cached_bytes
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.firmware_sim.compilers import Compiler
 from yaugen.firmware_sim.targets import AVR, Family, Target
 from yaugen.templates import render

@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.architectures import ARCHITECTURES
 from yaugen.firmware_sim.counter import Counter
 from yaugen.firmware_sim.image import Image

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 from yaugen.firmware_sim import timings
 
 

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from yaugen.codegen.compiling import run_compiler
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.compiling import run_compiler
+from yaugen.codegen.support.errors import YaugenError
 
 _PACKAGES = {
     "ziglang": "ziglang",

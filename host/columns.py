@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import rows_of
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 import cffi
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array, Real
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiler import build_library, find_compiler, native_flags
 from yaugen.host.running import Rows, in_format, rows_of
 from yaugen.templates import render

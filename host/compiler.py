@@ -12,9 +12,9 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from yaugen.codegen.cache import cached_path
-from yaugen.codegen.compiling import run_compiler
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.cache import cached_path
+from yaugen.codegen.support.compiling import run_compiler
+from yaugen.codegen.support.errors import YaugenError
 
 ZIG = (sys.executable, "-m", "ziglang", "cc", "-fno-sanitize=all")
 _PROBE = """#include <float.h>

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 
 _BAD_NUMBERS = (np.nan, np.inf, -np.inf)
 _ABSURD_NUMBERS = (1e30, -3e38, 1e300, 1e-40)  # the last two overflow f32, and are subnormal in it

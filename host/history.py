@@ -5,9 +5,9 @@ from typing import IO
 
 import numpy as np
 
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.host.plot import plot_density
 from yaugen.host.running import run
 

@@ -9,10 +9,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
-from yaugen.codegen.files import atomic_write
 from yaugen.codegen.model.types import Model, State
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

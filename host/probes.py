@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array
 from yaugen.host.running import Rows, take_row
 

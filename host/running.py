@@ -4,10 +4,10 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
 
 
 class Rows(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.numerics.formats import Array, Real
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.running import in_format
 from yaugen.host.serial_link import Link
 from yaugen.host.serial_protocol import INDEX_BIAS, Call, identity

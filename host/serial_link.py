@@ -4,7 +4,7 @@ import os
 import secrets
 import time
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.serial_protocol import END, REPLY, REQUEST, Call, Reply, framed, unframed
 
 DEFAULT_BAUD = 115_200

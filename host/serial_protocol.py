@@ -4,9 +4,9 @@ import struct
 import zlib
 from enum import IntEnum
 
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.stamps import stamped_c
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.model.digest import content_digest
-from yaugen.codegen.stamps import stamped_c
 from yaugen.templates import render
 
 END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdc", b"\xdd"  # RFC 1055

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design, Engine
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
+from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.model.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.host.differences import Difference, first_difference
 from yaugen.host.probes import INIT, Probe, Words, queries, row_probe, single_calls
 from yaugen.host.running import Rows, rows_of

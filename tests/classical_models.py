@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from yaugen.codegen.methods import method_named
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.judging.trials import steps_of
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import load_model, parse_model
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F64
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
-from yaugen.codegen.trials import steps_of
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults

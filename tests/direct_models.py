@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from yaugen.codegen.direct import method
 from yaugen.codegen.expressions.evaluation import evaluate
+from yaugen.codegen.methods.direct import method
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.priors import log_prior
 from yaugen.codegen.numerics.formats import F64

@@ -13,12 +13,12 @@ from pathlib import Path
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.fixed.grid.design import FixedGridDesign
-from yaugen.codegen.methods import method_named
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.methods.grid.integer.design import FixedGridDesign
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.numerics.formats import format_named
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.avr import simavr
 from yaugen.firmware_sim.targets import AVR, TARGETS
 from yaugen.host.serial_protocol import render_harness

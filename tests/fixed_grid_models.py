@@ -17,7 +17,7 @@ from grid_models import (
     reads,
 )
 
-from yaugen.codegen.fixed.grid.design import FixedGridDesign
+from yaugen.codegen.methods.grid.integer.design import FixedGridDesign
 from yaugen.codegen.numerics.formats import F64
 
 FIXED = {"window": False}

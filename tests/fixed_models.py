@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from yaugen.codegen.fixed.direct import method
+from yaugen.codegen.methods.direct.integer import method
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.numerics.formats import FIXED
 

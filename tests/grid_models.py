@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from yaugen.codegen.grid.design import GridDesign
-from yaugen.codegen.grid.roles import assign_roles
-from yaugen.codegen.grid.sizes import Sizes
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.methods.grid.design import GridDesign
+from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.sizes import Sizes
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.rendering import render_sources
 from yaugen.host.running import run
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from yaugen._generate import Contents, Output
-from yaugen.codegen.methods import Choice, method_named
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.judging.trials import Score
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.numerics.formats import format_named
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.trials import Score
+from yaugen.codegen.support.progress import silent
 
 ARDUINO_CORE = Path("/usr/share/arduino/hardware/arduino/avr")
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]

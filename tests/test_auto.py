@@ -7,15 +7,16 @@ from classical_models import MOTOR, SWINGING
 import yaugen
 from yaugen.codegen.auto import selection
 from yaugen.codegen.auto.budgets import CannotMeasure, Usage
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
-from yaugen.codegen.grid import method as grid
 from yaugen.codegen.judging import standards
-from yaugen.codegen.judging.judge import judge_of
-from yaugen.codegen.judging.kalman import Kalman
+from yaugen.codegen.methods.gaussian.blueprint import Sizes
+from yaugen.codegen.methods.gaussian.design import GaussianDesign
+from yaugen.codegen.methods.grid import method as grid
+from yaugen.codegen.methods.referee.judge import judge_of
+from yaugen.codegen.methods.referee.kalman import Kalman
 from yaugen.codegen.model.loading import load_model, parse_model, with_options
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 SCALAR = """

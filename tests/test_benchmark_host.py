@@ -14,9 +14,9 @@ from cost.peer_sizing import problem_of, smallest
 from packaging_models import contents
 from scipy.integrate import quad_vec
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiler import build_library
 from yaugen.host.faults import with_faults
 

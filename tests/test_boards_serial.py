@@ -21,9 +21,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from toy_filter import ToyDesign, toy_series, toy_sources
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiler import compile_files
 from yaugen.host.faults import with_faults
 from yaugen.host.serial_filter import SerialFilter

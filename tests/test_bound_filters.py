@@ -21,11 +21,11 @@ from worst_step import provoke
 from yaugen._bench import Bench
 from yaugen._commands import _print_checks
 from yaugen._verify import check_targets
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.progress import silent
 from yaugen.firmware_sim.bound.binary.costs import Costs
 from yaugen.firmware_sim.bound.cost import Cost, dearest
 from yaugen.firmware_sim.bound.result import Bound

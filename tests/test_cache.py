@@ -6,7 +6,12 @@ from unittest.mock import Mock
 import platformdirs
 import pytest
 
-from yaugen.codegen.cache import cache_folder, cached_bytes, cached_path, compiler_environment
+from yaugen.codegen.support.cache import (
+    cache_folder,
+    cached_bytes,
+    cached_path,
+    compiler_environment,
+)
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from classical_models import BEACON, SWINGING
 from grid_models import EXAMPLES, example
 
 from yaugen._cli import main
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 
 SMALL = '\n[filter]\nmethod = "grid"\nhorizon = 20\n'
 

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from yaugen._cli import app
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compare import workers
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

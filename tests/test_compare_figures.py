@@ -7,7 +7,7 @@ import pytest
 from yaugen.codegen.judging.figures import Bootstrap, figures_of, interval
 from yaugen.codegen.judging.tracks import plain_track
 from yaugen.codegen.model.loading import load_model
-from yaugen.codegen.series import Series
+from yaugen.codegen.model.series import Series
 
 MODEL = load_model(Path(__file__).parent.parent / "examples" / "cubic_sensor.toml")
 STEPS = 200

@@ -13,8 +13,8 @@ from cost.floor.arithmetic import Arithmetic
 from cost.measuring import Request, measure
 from cost.runs import recorded, simulated
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.support.errors import YaugenError
 
 for module in ("unicorn", "ziglang", "elftools"):
     pytest.importorskip(module)

@@ -10,7 +10,7 @@ from cost.floor.arithmetic import at_a_point
 from cost.floor.load import Load, load_of
 
 from yaugen.codegen.expressions.graph import call, symbol
-from yaugen.codegen.methods import method_named
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.numerics.formats import F32, FIXED
 

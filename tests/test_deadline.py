@@ -8,12 +8,12 @@ from classical_models import MOTOR, TWO_PEAKS
 import yaugen
 from yaugen.codegen.auto import selection
 from yaugen.codegen.auto.budgets import CannotMeasure, Usage, deadline_of, struct_bytes
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.gaussian import cost
-from yaugen.codegen.methods import build_filter
+from yaugen.codegen.methods.gaussian import cost
+from yaugen.codegen.methods.registry import build_filter
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 
 
 def model_with(text=MOTOR, **options):

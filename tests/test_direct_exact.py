@@ -18,10 +18,10 @@ from scipy.special import erfc, softmax
 from scipy.stats import multivariate_normal
 
 import yaugen.exact
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.series import Series
-from yaugen.codegen.status import Status
 from yaugen.host.running import run
 
 NONE = np.zeros(0)

@@ -5,15 +5,15 @@ import subprocess
 import pytest
 from direct_models import TEXTS, TRIGONOMETRIC, exact, model_named, model_of, refit, scalar
 
-from yaugen.codegen.direct import method
-from yaugen.codegen.direct.system import yau_system
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.gaussian import ekf
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.methods.direct import method
+from yaugen.codegen.methods.direct.system import yau_system
+from yaugen.codegen.methods.gaussian import ekf
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.compiler import find_compiler

@@ -7,12 +7,12 @@ import pytest
 from direct_models import TEXTS, brute_force, exact, model_named, model_of, refit, scalar
 from scipy.integrate import solve_ivp
 
-from yaugen.codegen.direct.refit.fitting import fit_components
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.methods.direct.refit.fitting import fit_components
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.running import run
 
 NONE = np.zeros(0)

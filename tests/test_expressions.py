@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from yaugen.codegen.emitting.rendering import Needs
 from yaugen.codegen.expressions import graph
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.execution import Executable
@@ -18,7 +19,6 @@ from yaugen.codegen.expressions.rewriting import without_underflow
 from yaugen.codegen.expressions.tables import lookup
 from yaugen.codegen.numerics.elementary import render_functions
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.rendering import Needs
 from yaugen.host.compiler import build_library, find_compiler
 from yaugen.templates import render
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.files import atomic_write, write_all
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.files import atomic_write, write_all
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

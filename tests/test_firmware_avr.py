@@ -3,10 +3,10 @@ import pytest
 from firmware_tools import cubic_sensor, need_avr
 from toy_filter import ToyDesign, toy_series, toy_sources
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F64
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.faults import with_faults
 from yaugen.host.running import run

@@ -6,10 +6,10 @@ from toy_filter import ALLOW_FMA, ToyDesign, toy_series, toy_sources
 
 from yaugen._bench import Bench
 from yaugen._verify import check_targets
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 
 pytest.importorskip("unicorn")
 TOY = ToyDesign()

@@ -3,8 +3,8 @@ import pytest
 from firmware_tools import CORES, ONE_OF_EACH_KIND
 from toy_filter import ALLOW_FMA, ToyDesign, toy_series, toy_sources
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.numerics.formats import F32, F64
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.faults import with_faults
 from yaugen.host.verification import verify

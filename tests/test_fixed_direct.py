@@ -8,14 +8,14 @@ from fixed_models import NILE, design_of, model_of
 from scipy.stats import norm
 
 import yaugen
-from yaugen.codegen.direct import method as floating
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
-from yaugen.codegen.fixed.direct import method
-from yaugen.codegen.methods import METHODS
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.methods.direct import method as floating
+from yaugen.codegen.methods.direct.integer import method
+from yaugen.codegen.methods.registry import METHODS
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F64, FIXED
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.running import run
 
 

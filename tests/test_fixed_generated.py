@@ -13,11 +13,11 @@ from fixed_models import TEXTS, design_of, model_of
 from fixed_rig import STRICT
 from soak_driver import soak
 
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.fixed.distribution import FixedDistribution
 from yaugen.codegen.fixed.scales import INVALID, LARGEST, LIMIT, ONE, REACH, scale_for, scales_of
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.compiler import compile_files, find_compiler
 from yaugen.host.faults import with_faults

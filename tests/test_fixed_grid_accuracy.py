@@ -23,14 +23,14 @@ from grid_models import (
 )
 from scipy.stats import norm
 
-from yaugen.codegen.fixed.grid import method
-from yaugen.codegen.grid.yardstick import build_yardstick
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.judging.trials import MARGIN, Score, measure
+from yaugen.codegen.methods.grid.integer import method
+from yaugen.codegen.methods.grid.yardstick import build_yardstick
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import FIXED
-from yaugen.codegen.progress import silent
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import MARGIN, Score, measure
+from yaugen.codegen.support.progress import silent
 from yaugen.host.logs.reading import read_log
 
 both_grids = pytest.mark.parametrize("sizes", [{"nodes": 40}, {"nodes": 400, "window": False}])

@@ -11,12 +11,12 @@ from fixed_grid_models import KINDS, design_of, integer_grid
 from grid_models import LAYERED, example, sources_of
 from soak_driver import soak
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.fixed.grid import limits, overflow
-from yaugen.codegen.fixed.grid.reference.kernels import narrow_shares
-from yaugen.codegen.methods import design_filter
+from yaugen.codegen.auto.designing import design_filter
+from yaugen.codegen.methods.grid.integer import limits, overflow
+from yaugen.codegen.methods.grid.integer.reference.kernels import narrow_shares
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults

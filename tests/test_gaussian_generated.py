@@ -20,16 +20,16 @@ from classical_models import (
 )
 
 from yaugen._usage import designed
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.gaussian import sharing
-from yaugen.codegen.methods import method_named
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.judging.trials import steps_of
+from yaugen.codegen.methods.gaussian import sharing
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import steps_of
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.compiled import CompiledFilter
 

@@ -21,9 +21,9 @@ from classical_models import (
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 from scipy.stats import norm, truncnorm
 
-from yaugen.codegen.gaussian.logarithm import half_log
-from yaugen.codegen.gaussian.rules import RULES, rule_named
 from yaugen.codegen.judging.tracks import tracker_of
+from yaugen.codegen.methods.gaussian.logarithm import half_log
+from yaugen.codegen.methods.gaussian.rules import RULES, rule_named
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64

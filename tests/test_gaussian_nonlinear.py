@@ -20,13 +20,13 @@ from scipy.optimize import least_squares
 from scipy.stats import norm
 from scipy.stats import t as student
 
-from yaugen.codegen.gaussian import straight
-from yaugen.codegen.gaussian.grain import grain_of
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.judging.trials import steps_of, wrapped
+from yaugen.codegen.methods.gaussian import straight
+from yaugen.codegen.methods.gaussian.grain import grain_of
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import steps_of, wrapped
 
 NONE = np.zeros(0)
 

@@ -9,7 +9,7 @@ import cffi
 import pytest
 
 import yaugen
-from yaugen.codegen.staleness import differences
+from yaugen.codegen.emitting.staleness import differences
 
 ROOT = Path(__file__).parents[1]
 NAMES = re.search(r"^GENERATED := (.*)", (ROOT / "Makefile").read_text(), re.M)[1].split()

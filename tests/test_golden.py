@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from packaging_models import STRICT, contents, need, read_hex, run, write
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiled import CompiledFilter
 
 

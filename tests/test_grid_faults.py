@@ -17,8 +17,8 @@ from grid_models import (
 )
 from soak_driver import soak
 
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.status import Status
 
 QUICK = {"squarings": 4}
 GRIDS = [{"nodes": 40}, {"nodes": 400, "window": False}]

@@ -5,7 +5,7 @@ import pytest
 from grid_models import JOINT_PRIOR, LAYERED, WALK, gaussian, grid, one_state, step
 from scipy.stats import norm
 
-from yaugen.codegen.status import Status
+from yaugen.codegen.filtering.status import Status
 
 UNEVEN = (
     tuple(np.round(119 * (0.5 + np.sinh(np.linspace(-3, 3, 120)) / (2 * np.sinh(3))), 3) + 0),

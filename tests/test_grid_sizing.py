@@ -3,15 +3,15 @@
 import pytest
 from grid_models import example, grid
 
-from yaugen.codegen.grid import method
-from yaugen.codegen.grid.pilot import fly_pilot
-from yaugen.codegen.grid.roles import assign_roles
-from yaugen.codegen.grid.room import smaller_rooms
+from yaugen.codegen.judging.trials import Runs
+from yaugen.codegen.methods.grid import method
+from yaugen.codegen.methods.grid.pilot import fly_pilot
+from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.room import smaller_rooms
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
-from yaugen.codegen.trials import Runs
+from yaugen.codegen.support.progress import silent
 
 PAIR = """
 name = "pair"

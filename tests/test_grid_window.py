@@ -16,9 +16,9 @@ from grid_models import (
     step,
 )
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from toy_filter import ToyDesign, toy_series, toy_sources
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host import compiler
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults

@@ -4,8 +4,8 @@ import pytest
 from soak_driver import soak
 from toy_filter import ToyDesign, toy_series, toy_sources
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.numerics.formats import F32, F64
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.running import run
 
 DESIGN = ToyDesign()

@@ -15,7 +15,7 @@ from packaging_models import (
     write,
 )
 
-from yaugen.codegen.methods import METHODS
+from yaugen.codegen.methods.registry import METHODS
 
 
 @pytest.fixture(scope="module")

@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from classical_models import MOTOR, SPRING, TWO_PEAKS, brute_force, build, example, ring
 
-from yaugen.codegen.judging import judge as judging
+from yaugen.codegen.auto.designing import choose_filter
 from yaugen.codegen.judging import standards
 from yaugen.codegen.judging.figures import figures_of
-from yaugen.codegen.judging.judge import examined, judge_of
-from yaugen.codegen.judging.references import Reference
 from yaugen.codegen.judging.runs import held_out_runs, judged_parts, tuning_runs
 from yaugen.codegen.judging.tracks import running_on, tracker_of
-from yaugen.codegen.methods import choose_filter
+from yaugen.codegen.judging.trials import Score, Truth
+from yaugen.codegen.methods.referee import judge as judging
+from yaugen.codegen.methods.referee.judge import examined, judge_of
+from yaugen.codegen.methods.referee.references import Reference
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
-from yaugen.codegen.trials import Score, Truth
+from yaugen.codegen.support.progress import silent
 
 # Three copies of TWO_PEAKS' state, of which the sensor sees one. Brute force gives that one.
 HIDDEN = TWO_PEAKS + "".join(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text.rows import BLOCK_ROWS
 from yaugen.host.logs.reading import series_from_arrays
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text import rows
 from yaugen.host.logs.reading import read_log
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from yaugen.codegen.model.loading import parse_model
-from yaugen.codegen.series import Series
+from yaugen.codegen.model.series import Series
 from yaugen.host.logs.reading import read_log
 from yaugen.host.logs.writing import EstimateWriter, tidy_times, write_log
 

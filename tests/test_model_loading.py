@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.model.loading import load_model, parse_model, with_options
 from yaugen.codegen.model.types import Gaussian, Input, Options
+from yaugen.codegen.support.errors import YaugenError
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
 TANK = """# Level in \u00b5m

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.support.errors import YaugenError
 
 GOOD = """name = "cart"
 dt = 0.1

@@ -153,7 +153,7 @@ def test_the_data_sheet_covers_the_header(name, tmp_path, monkeypatch):
 def test_a_measured_data_sheet_is_current_where_nothing_can_be_measured(tmp_path, monkeypatch):
     pytest.importorskip("unicorn")
     from yaugen._generate import Output
-    from yaugen.codegen.progress import silent
+    from yaugen.codegen.support.progress import silent
     from yaugen.firmware_sim.emulated import EmulatedFilter
 
     made = contents("blind")

@@ -8,11 +8,11 @@ import pytest
 from packaging_models import SINGLE, contents, without_emulators
 
 from yaugen._generate import Output
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.emitting.staleness import differences
+from yaugen.codegen.emitting.stamps import blank_stamp, sealed
 from yaugen.codegen.model.loading import parse_model, with_options
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.staleness import differences
-from yaugen.codegen.stamps import blank_stamp, sealed
+from yaugen.codegen.support.progress import silent
 
 ENTRY = r"(line_band0\[\d+\][^}]*? )(0\.[1-9]\d+)f"
 

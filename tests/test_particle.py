@@ -22,17 +22,17 @@ from classical_models import (
 )
 from scipy import stats
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.expressions.execution import Executable
-from yaugen.codegen.judging.judge import judge_of
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.methods.particle import method, random
+from yaugen.codegen.methods.particle.resampling import SCHEMES, offspring, parents
+from yaugen.codegen.methods.referee.judge import judge_of
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.particle import method, random
-from yaugen.codegen.particle.resampling import SCHEMES, offspring, parents
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 
 NONE = np.zeros(0, np.float32)
 

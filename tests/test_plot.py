@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import parse_model
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.plot import density_figure, plot_density
 
 MODEL = parse_model("""

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import FUNCTIONS, Table, call, look_up, symbol
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.simulation import simulate, simulate_stream
 from yaugen.codegen.model.tape import Tape
+from yaugen.codegen.support.errors import YaugenError
 
 RUNS = 20_000  # a variance is then known to 1%
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.readings import reading_distribution
 from yaugen.codegen.model.simulation import peak_log_likelihood, simulate
+from yaugen.codegen.support.errors import YaugenError
 
 STATE = (
     'name = "m"\ndt = 0.25\n[states.x]\nnext = "x"\nnoise = 0\nrange = [1, 3]\nprior = "uniform"\n'

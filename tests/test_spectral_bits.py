@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from test_spectral_models import DESIGNS, design_named
 
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.status import Status
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults
 from yaugen.host.verification import verify

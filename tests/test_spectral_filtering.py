@@ -17,14 +17,14 @@ from test_spectral_models import (
     state,
 )
 
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.judging.trials import steps_of
+from yaugen.codegen.methods.spectral import hermite, legendre
+from yaugen.codegen.methods.spectral.design import SpectralDesign
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import F32, F64
-from yaugen.codegen.progress import silent
-from yaugen.codegen.spectral import hermite, legendre
-from yaugen.codegen.spectral.design import SpectralDesign
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import steps_of
+from yaugen.codegen.support.progress import silent
 
 NONE = np.zeros(0)
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.methods.spectral import hermite, legendre
+from yaugen.codegen.methods.spectral.design import SpectralDesign
+from yaugen.codegen.methods.spectral.sizes import Sizes
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.progress import silent
-from yaugen.codegen.spectral import hermite, legendre
-from yaugen.codegen.spectral.design import SpectralDesign
-from yaugen.codegen.spectral.sizes import Sizes
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 
 
 def state(name="x", drift="0", noise="1", reach=6, mean=0.5, std=0.8, more=""):

@@ -9,10 +9,10 @@ from numpy.polynomial import Legendre
 from scipy.special import eval_hermite
 from test_spectral_models import CUBIC, hermite_sizes, legendre_sizes, model_of, state
 
+from yaugen.codegen.methods.spectral import bases
+from yaugen.codegen.methods.spectral.design import SpectralDesign
+from yaugen.codegen.methods.spectral.timetable import timetable_of
 from yaugen.codegen.numerics.formats import F64
-from yaugen.codegen.spectral import bases
-from yaugen.codegen.spectral.design import SpectralDesign
-from yaugen.codegen.spectral.timetable import timetable_of
 
 
 def generalised(k):

@@ -10,11 +10,13 @@ import pytest
 from packaging_models import contents
 
 import yaugen
-from yaugen.codegen import cache, methods, stored
+from yaugen.codegen.judging.trials import Score
+from yaugen.codegen.methods import registry as methods
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.progress import silent
-from yaugen.codegen.trials import Score
+from yaugen.codegen.packaging import stored
+from yaugen.codegen.support import cache
+from yaugen.codegen.support.progress import silent
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.compiler import find_compiler, native_flags
 from yaugen.host.faults import with_faults
@@ -41,7 +43,7 @@ from yaugen._cli import main
 atexit.register(lambda: print(*sys.modules))
 main()
 """
-SLOW = {"scipy", "sympy", "mpmath", "matplotlib", "unicorn", "yaugen.codegen.rendering"}
+SLOW = {"scipy", "sympy", "mpmath", "matplotlib", "unicorn", "yaugen.codegen.emitting.rendering"}
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +67,7 @@ def test_a_cached_run_and_the_help_import_nothing_slow(folder):
     made.run([0])
     found = imported_by("run level.toml log.csv -o out.csv")
     assert "yaugen.host.compiled" in found
-    assert not found & {*SLOW, "yaugen.codegen.gaussian", "yaugen.codegen.direct"}
+    assert not found & {*SLOW, "yaugen.codegen.methods.gaussian", "yaugen.codegen.methods.direct"}
     written = np.loadtxt("out.csv", np.float32, delimiter=",", skiprows=1, usecols=1)
     assert np.array_equal(written, made.run([1, -2, 0.5], engine="python")["x"])
     assert not imported_by("--help") & {*SLOW, "numpy", "jinja2"}

@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text import decoding
 from yaugen.codegen.text.decoding import open_text, read_text
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text.numbers import parse_number
 from yaugen.codegen.text.sheets import read_number_columns
 

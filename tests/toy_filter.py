@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from yaugen.codegen.expressions.graph import constant, symbol
-from yaugen.codegen.interface import Design, Engine, Member
+from yaugen.codegen.filtering.interface import Design, Engine, Member
+from yaugen.codegen.filtering.status import STATUS_MEANINGS, Status
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import GaussianSensor, Input, Model, Options, State
 from yaugen.codegen.numerics.formats import F32
-from yaugen.codegen.series import Series
-from yaugen.codegen.status import STATUS_MEANINGS, Status
 from yaugen.templates import environment, render
 
 TABLE = (0.9, 0.1, 0.3)

@@ -13,7 +13,7 @@ from cost.cases import EXAMPLES, ROOT
 from cost.chips import compiler_version
 from cost.measuring import Request, Row
 from cost.schedule import measure_all
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.targets import ARM
 from yaugen.firmware_sim.toolchain import require_extra
 

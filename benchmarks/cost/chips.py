@@ -10,9 +10,9 @@ import numpy as np
 from cost.runs import Runs
 from cost.store import kept, source_digest
 from yaugen import firmware_sim
-from yaugen.codegen.compiling import run_compiler
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.compiling import run_compiler
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.firmware_sim.targets import ARM
 from yaugen.firmware_sim.toolchain import zig_version

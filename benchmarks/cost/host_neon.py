@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.cache import cached_path
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.cache import cached_path
 from yaugen.firmware_sim.toolchain import require_extra, unicorn, zig_version
 from yaugen.host.compiler import ZIG, compile_files
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from cost.cells import table
 from cost.host_models import path_of
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.methods import AUTO, METHODS
+from yaugen.codegen.methods.registry import AUTO, METHODS
+from yaugen.codegen.support.errors import YaugenError
 
 _MODEL, _ROWS, _REPEATS = "benes", 100, 5
 _HORIZON = 20  # shortens only the sizing, which is not timed

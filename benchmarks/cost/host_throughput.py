@@ -10,9 +10,9 @@ from cost.cells import table
 from cost.host_models import SEED, TARGETS, grid_filter, path_of
 from cost.host_timing import figure, least_seconds
 from yaugen.codegen.model.loading import load_model
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.threads import usable_cores
 

@@ -20,12 +20,12 @@ from cost.host_models import SEED, TARGETS, path_of
 from cost.host_neon import Aarch64Filter, build_aarch64
 from cost.host_timing import figure, least_seconds
 from yaugen._usage import designed
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.model.loading import load_model, with_options
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.faults import with_faults
 from yaugen.host.running import rows_of, take_row

@@ -11,8 +11,8 @@ import numpy as np
 from cost import cells
 from cost.cases import ACCURACY, EXAMPLES, ROOT
 from cost.runs import SEED
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.support.errors import YaugenError
 
 _MODEL = "double_well"  # it is stationary, so a stretch of it can repeat
 _STRETCH = 5000

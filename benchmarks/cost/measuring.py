@@ -13,14 +13,15 @@ from cost.floor.arithmetic import Arithmetic
 from cost.runs import Runs
 from cost.store import kept, source_digest
 from yaugen._usage import designed
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
-from yaugen.codegen.methods import Choice, method_named
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.methods.particle.design import ParticleDesign
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import with_options
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.particle.design import ParticleDesign
-from yaugen.codegen.rendering import render_sources
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import rows_of, take_row
 

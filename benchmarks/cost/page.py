@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 
 
 def with_section(page: str, name: str, text: str) -> str:

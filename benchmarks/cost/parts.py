@@ -7,7 +7,7 @@ from cost import cells
 from cost.cases import EXAMPLES, Case
 from cost.chips import Chip
 from cost.measuring import Request, Row
-from yaugen.codegen.methods import AUTO, METHODS
+from yaugen.codegen.methods.registry import AUTO, METHODS
 from yaugen.firmware_sim.targets import ARM, AVR, TARGETS
 
 M4F = Chip("cortex-m4f", most_steps=2000, bounded=True)

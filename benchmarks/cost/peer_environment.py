@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cost.cases import ROOT
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 
 FOLDER = ROOT / "build" / "peers"
 REQUIREMENTS = Path(__file__).with_name("peer_requirements.txt")

@@ -15,11 +15,11 @@ from cost.peer_environment import Worker
 from cost.peer_problem import Problem
 from cost.runs import Runs
 from cost.store import kept, source_digest
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import Expr
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 
 Settings = dict[str, Any]
 Ladder = Sequence[Settings]

@@ -12,21 +12,21 @@ from cost.cases import Case
 from cost.store import kept, source_digest
 from yaugen import codegen, templates
 from yaugen._usage import trial_compiler
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.grid import method as grid
-from yaugen.codegen.grid.roles import assign_roles
-from yaugen.codegen.grid.yardstick import finer_design, pilot_of
-from yaugen.codegen.interface import Design
-from yaugen.codegen.judging.judge import judge_of
+from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging.tracks import running_on
-from yaugen.codegen.methods import method_named
+from yaugen.codegen.judging.trials import Trial, errors
+from yaugen.codegen.methods.grid import method as grid
+from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.yardstick import finer_design, pilot_of
+from yaugen.codegen.methods.referee.judge import judge_of
+from yaugen.codegen.methods.registry import method_named
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import F64, Array
-from yaugen.codegen.progress import silent
-from yaugen.codegen.rendering import render_sources
-from yaugen.codegen.series import Series
-from yaugen.codegen.trials import Trial, errors
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import silent
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.logs.reading import read_log
 from yaugen.host.running import run

@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 from cost.cases import Case
 from cost.measuring import Request, Row, measure, obstacle
 from cost.runs import Runs, recorded, simulated
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.support.errors import YaugenError
 
 Rows = dict[Request, Row]
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
 
-from yaugen.codegen.cache import cached_bytes
+from yaugen.codegen.support.cache import cached_bytes
 
 Value = TypeVar("Value")
 

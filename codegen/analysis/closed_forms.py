@@ -18,8 +18,8 @@ from yaugen.codegen.analysis.kolmogorov import (
     tilted,
 )
 from yaugen.codegen.analysis.system import System
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 
 _MOST_GROWTH = 12.0  # the logarithm; its square times a rounding error is about 1e-5
 

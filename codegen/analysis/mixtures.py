@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from yaugen.codegen.analysis.kolmogorov import Mixture
 from yaugen.codegen.analysis.system import System
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.priors import log_prior, prior_box
 from yaugen.codegen.model.types import State
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 
 _NODES = (1, 384, 64, 20)  # in each direction, by the number of directions
 _REACH = 7.0  # standard deviations

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from yaugen.codegen.analysis.probing import Probe
 from yaugen.codegen.analysis.sensors import read_sensors
 from yaugen.codegen.analysis.structure import Kind, Quadratic, analyse
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import Expr, call, rewrite
 from yaugen.codegen.model.sampling import evaluate_in_pieces
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 
 _LINE_NODES = 96
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.support.errors import YaugenError
 
 DEFAULT_TARGET = "cortex-m4f"
 _USUAL_LOAD = 0.5

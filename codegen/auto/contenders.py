@@ -18,17 +18,17 @@ from yaugen.codegen.auto.contest import (
     has_one_state,
 )
 from yaugen.codegen.auto.vetting import shape_doubt
-from yaugen.codegen.direct import method as direct
-from yaugen.codegen.direct.design import DirectDesign
-from yaugen.codegen.direct.system import yau_system
-from yaugen.codegen.fixed.direct.design import KalmanDesign
-from yaugen.codegen.gaussian import climbing, cost
-from yaugen.codegen.gaussian.design import GaussianDesign
-from yaugen.codegen.gaussian.sizing import Candidate, sensor_obstacle
-from yaugen.codegen.grid.roles import assign_roles
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.judging import standards
-from yaugen.codegen.status import Status
+from yaugen.codegen.methods.direct import method as direct
+from yaugen.codegen.methods.direct.design import DirectDesign
+from yaugen.codegen.methods.direct.integer.design import KalmanDesign
+from yaugen.codegen.methods.direct.system import yau_system
+from yaugen.codegen.methods.gaussian import climbing, cost
+from yaugen.codegen.methods.gaussian.design import GaussianDesign
+from yaugen.codegen.methods.gaussian.sizing import Candidate, sensor_obstacle
+from yaugen.codegen.methods.grid.roles import assign_roles
 
 _ITERATIONS = (2, 3)
 _PARTICLE = 100  # instructions, at the least

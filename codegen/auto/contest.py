@@ -8,17 +8,19 @@ from functools import cached_property
 from typing import Any
 
 from yaugen.codegen.auto.budgets import Excess, Meter, Usage, excesses, measured, struct_bytes
-from yaugen.codegen.gaussian import cost
-from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
-from yaugen.codegen.gaussian.sizing import Sizer
-from yaugen.codegen.gaussian.structure import known_states
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
-from yaugen.codegen.judging.judge import Judge
-from yaugen.codegen.methods import Choice, method_named
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.methods.gaussian import cost
+from yaugen.codegen.methods.gaussian.blueprint import Sizes
+from yaugen.codegen.methods.gaussian.design import GaussianDesign
+from yaugen.codegen.methods.gaussian.sizing import Sizer
+from yaugen.codegen.methods.gaussian.structure import known_states
+from yaugen.codegen.methods.referee.judge import Judge
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
-from yaugen.codegen.progress import Progress
+from yaugen.codegen.support.progress import Progress
 
 AT_EDGES = "cannot hold mass at the edge of a range"
 TOO_DEAR = "would cost more"

@@ -10,11 +10,12 @@ from typing import Any
 from yaugen.codegen.auto import contenders
 from yaugen.codegen.auto.budgets import DEFAULT_TARGET, deadline_of, struct_bytes
 from yaugen.codegen.auto.contest import Contest, Entry
-from yaugen.codegen.gaussian import climbing, cost
-from yaugen.codegen.gaussian.design import GaussianDesign, Sizes
-from yaugen.codegen.gaussian.sizing import Candidate
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
+from yaugen.codegen.methods.gaussian import climbing, cost
+from yaugen.codegen.methods.gaussian.blueprint import Sizes
+from yaugen.codegen.methods.gaussian.design import GaussianDesign
+from yaugen.codegen.methods.gaussian.sizing import Candidate
 
 _USUAL_CYCLES = 2.0  # of a Cortex-M4F's bound, for each instruction of our estimate
 _FEWEST_CYCLES = 1.6  # likewise, on any core

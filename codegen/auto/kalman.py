@@ -7,11 +7,11 @@ import numpy as np
 
 from yaugen.codegen.auto.contenders import PAST_HORIZON, ends_at_horizon
 from yaugen.codegen.auto.contest import Contest, Entry
-from yaugen.codegen.gaussian.design import Sizes
-from yaugen.codegen.gaussian.integration import choose_integration
-from yaugen.codegen.judging.kalman import SUBSTEPS, Kalman
-from yaugen.codegen.methods import Choice
-from yaugen.codegen.trials import measure
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.judging.trials import measure
+from yaugen.codegen.methods.gaussian.blueprint import Sizes
+from yaugen.codegen.methods.gaussian.integration import choose_integration
+from yaugen.codegen.methods.referee.kalman import SUBSTEPS, Kalman
 
 
 def enter_ekf(contest: Contest, kalman: Kalman) -> None:

@@ -9,13 +9,14 @@ from yaugen.codegen.auto import contenders, deadline, reasons
 from yaugen.codegen.auto.budgets import CannotMeasure, Meter, budgets_of, deadline_of
 from yaugen.codegen.auto.contest import UNEARNED, Contest, Entry, has_one_state
 from yaugen.codegen.auto.kalman import enter_direct, enter_ekf
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.judging import standards
-from yaugen.codegen.judging.kalman import kalman_of
-from yaugen.codegen.methods import AUTO, METHODS, Choice, method_named
+from yaugen.codegen.judging.choice import Choice
+from yaugen.codegen.methods.referee.kalman import kalman_of
+from yaugen.codegen.methods.registry import AUTO, METHODS, method_named
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Format
-from yaugen.codegen.progress import Progress
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress
 
 # The methods that read each size, the likeliest first.
 _READERS = {

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from yaugen.codegen.auto.budgets import deadline_of, struct_bytes
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
-from yaugen.codegen.judging.judge import examined
+from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.tracks import is_compiled
-from yaugen.codegen.methods import AUTO, Choice
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.trials import Score
+from yaugen.codegen.judging.trials import Score
+from yaugen.codegen.methods.referee.judge import examined
+from yaugen.codegen.methods.registry import AUTO
+from yaugen.codegen.support.progress import Progress
 
 _MUCH_RAM = 64 * 1024
 _ADVICE = "Give larger sizes, f64, narrower ranges or priors, or ask for less."

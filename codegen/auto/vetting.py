@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from yaugen.codegen.judging.judge import Judge
+from yaugen.codegen.judging.trials import steps_of, wrapped
+from yaugen.codegen.methods.referee.judge import Judge
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.trials import steps_of, wrapped
 
 _PLACES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # of the quantiles compared, in stds
 _STEPS, _RUNS, _STRIDE = 120, 4, 4

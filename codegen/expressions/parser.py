@@ -13,8 +13,8 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import accumulate, pairwise
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.expressions.graph import FUNCTIONS, Expr, Table, call, constant, look_up, walk
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 
 MAX_CHARACTERS = 50_000
 MAX_TOKENS = 4_000

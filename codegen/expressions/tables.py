@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Table
 from yaugen.codegen.numerics.formats import Array, Format, Real
+from yaugen.codegen.support.errors import YaugenError
 
 _BUCKETS_A_SEGMENT = 4
 

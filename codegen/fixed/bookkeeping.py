@@ -5,15 +5,15 @@ The C is in templates/fixed/bookkeeping.c.j2.
 
 import numpy as np
 
-from yaugen.codegen.bookkeeping import Timing, initial_inputs
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.expressions.rewriting import Clocks
+from yaugen.codegen.filtering.bookkeeping import Timing, initial_inputs
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.fixed.arithmetic import LIMIT, clamp
 from yaugen.codegen.fixed.program import Variable
 from yaugen.codegen.fixed.scales import INVALID, Scale, scales_of
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.status import Status
 
 __all__ = ["Books", "Timing", "reading_variable", "state_variable", "variables"]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from yaugen.codegen.boundary import Boundary
+from yaugen.codegen.filtering.boundary import Boundary
 from yaugen.codegen.fixed.scales import FRACTION_SCALE, LOG_SCALE, Scale, Scales
 from yaugen.codegen.numerics.formats import FIXED, Array, Real
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from yaugen.codegen.bookkeeping import Timing
+from yaugen.codegen.filtering.bookkeeping import Timing
+from yaugen.codegen.filtering.gating import Gate, gates_of
+from yaugen.codegen.filtering.interface import Design, Member
 from yaugen.codegen.fixed.arithmetic import LIMIT
 from yaugen.codegen.fixed.boundary import FixedBoundary
 from yaugen.codegen.fixed.scales import Scales, scales_of
-from yaugen.codegen.gating import Gate, gates_of
-from yaugen.codegen.interface import Design, Member
 from yaugen.codegen.numerics.formats import FIXED, Array, Real
 
 GATE_BITS = 8

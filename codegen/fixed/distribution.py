@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from yaugen.codegen.filtering.interface import Engine
 from yaugen.codegen.fixed.arithmetic import clamp, wrap
 from yaugen.codegen.fixed.design import FixedDesign
 from yaugen.codegen.fixed.scales import INVALID, ONE
-from yaugen.codegen.interface import Engine
 from yaugen.codegen.numerics.formats import Array, Real
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from yaugen import templates
-from yaugen.codegen import selftest
+from yaugen.codegen.filtering import selftest
+from yaugen.codegen.filtering.status import STATUS_MEANINGS, Status
 from yaugen.codegen.fixed import arithmetic, curves, scales, wide
 from yaugen.codegen.fixed.design import FixedDesign
 from yaugen.codegen.fixed.printing import Printer, Statement
 from yaugen.codegen.fixed.program import Program
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.status import STATUS_MEANINGS, Status
 
 _FILES = ("arithmetic", "curves", "wide")
 _STATUS_MEANINGS = {

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import Expr
 from yaugen.codegen.fixed.arithmetic import LIMIT, clamp
@@ -17,6 +16,7 @@ from yaugen.codegen.fixed.precision import Demand, plan
 from yaugen.codegen.fixed.program import Operation, Output, Program, Variable
 from yaugen.codegen.fixed.scales import Scale, exponent_for
 from yaugen.codegen.fixed.tabulation import tabulate
+from yaugen.codegen.support.errors import YaugenError
 
 __all__ = ["Output", "Program", "Variable", "interval_of", "lower"]
 

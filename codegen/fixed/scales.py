@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yaugen.codegen.expressions.evaluation import evaluate
+from yaugen.codegen.filtering.gating import DEFAULT_GATE
 from yaugen.codegen.fixed.arithmetic import LIMIT, PERIOD, wrap
-from yaugen.codegen.gating import DEFAULT_GATE
 from yaugen.codegen.model.readings import reading_distribution
 from yaugen.codegen.model.sampling import spread, variable_ranges
 from yaugen.codegen.model.types import GaussianSensor, Model, Sensor, State

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.judging.tracks import Track
+from yaugen.codegen.judging.trials import Trial, errors, wrapped
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
-from yaugen.codegen.status import Status
-from yaugen.codegen.trials import Trial, errors, wrapped
 
 _RESAMPLES = 1000
 _STRETCHES = 10  # at least; fewer runs than this are cut up

@@ -1,7 +1,7 @@
 """A filter's accuracy in words, the same wherever it is shown."""
 
+from yaugen.codegen.judging.trials import Score
 from yaugen.codegen.model.types import Model
-from yaugen.codegen.trials import Score
 
 _MOST_STATES = 8
 _NOTABLE = 0.01

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from yaugen.codegen.judging.tracks import is_compiled
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import GaussianSensor, Model
-from yaugen.codegen.series import Series
 
 HELD_OUT_RUNS, HELD_OUT_SEED, MOST_HELD_OUT_STEPS = 40, 0, 1000  # the defaults of `compare` too
 WORK = 1.2e10  # instructions for one filter on one set of runs: about two seconds of a PC

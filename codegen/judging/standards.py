@@ -2,7 +2,7 @@
 
 import math
 
-from yaugen.codegen.trials import Score
+from yaugen.codegen.judging.trials import Score
 
 AS_GOOD = 1.02  # times the least error against the truth
 FAR_OFF = 0.5  # a filter with such a deviation has the wrong shape, and a better score is luck

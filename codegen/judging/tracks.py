@@ -12,9 +12,9 @@ from typing import Protocol
 
 import numpy as np
 
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 
 _STRETCH = 50  # steps between two looks at a sum's count of components
 

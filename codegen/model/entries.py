@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from yaugen.codegen.errors import did_you_mean
 from yaugen.codegen.expressions.graph import Expr
 from yaugen.codegen.model.limits import MAX_READING_VALUES
 from yaugen.codegen.model.sections import Section, shown
@@ -17,6 +16,7 @@ from yaugen.codegen.model.types import (
     Sensor,
     State,
 )
+from yaugen.codegen.support.errors import did_you_mean
 
 _PRIOR_FORMS = '{ mean = 0, std = 1 } or "uniform"'
 _FARTHEST_PRIOR_MEAN = 6  # standard deviations outside the range: 1e-9 of the mass is left

@@ -5,9 +5,9 @@ from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any
 
-from yaugen.codegen.errors import did_you_mean
 from yaugen.codegen.model.sections import Section, shown
 from yaugen.codegen.model.types import Options
+from yaugen.codegen.support.errors import did_you_mean
 
 _BOUNDS = {
     "accuracy": (0.001, 1),

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.expressions.graph import Expr, Table, constant, symbol
 from yaugen.codegen.expressions.parser import ExpressionError, UnknownName, parse
 from yaugen.codegen.model.limits import MAX_FORMULA_CHARACTERS
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 
 # Words from other tools, which no spelling match would find.
 _SYNONYMS = {

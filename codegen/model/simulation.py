@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.model.memory import per_model
@@ -14,11 +13,12 @@ from yaugen.codegen.model.motion import Motion
 from yaugen.codegen.model.priors import draw_prior
 from yaugen.codegen.model.readings import reading_distribution
 from yaugen.codegen.model.sampling import spread, variable_ranges
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.stiffness import choose_substeps
 from yaugen.codegen.model.types import GaussianSensor, Model, Sensor
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 
 _EPISODE = 100  # steps for which a random input keeps its character
 _CHUNK = 20 * _EPISODE

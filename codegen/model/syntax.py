@@ -4,8 +4,8 @@ import re
 import tomllib
 from typing import Any
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.model.limits import MAX_FILE_BYTES
+from yaugen.codegen.support.errors import YaugenError
 
 # What the line looks like, and what to say. The first match wins.
 _LINE_HINTS = (

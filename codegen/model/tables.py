@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Table
 from yaugen.codegen.model.limits import MAX_TABLE_POINTS
 from yaugen.codegen.model.sections import Section
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text.sheets import read_number_columns
 
 

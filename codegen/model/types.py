@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import Expr, call, symbol
+from yaugen.codegen.support.errors import YaugenError
 
 Matrix = tuple[tuple[float, ...], ...]
 

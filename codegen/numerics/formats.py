@@ -6,7 +6,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 
 Array = NDArray[Any]
 Real = Any

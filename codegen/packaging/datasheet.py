@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.staleness import differences, stamp_problem
+from yaugen.codegen.emitting.stamps import without_stamp
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.filtering.status import STATUS_MEANINGS
+from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.report import accuracy_lines
 from yaugen.codegen.judging.standards import is_within
-from yaugen.codegen.methods import Choice
 from yaugen.codegen.model.types import GaussianSensor, Sensor, State
 from yaugen.codegen.packaging.rendering import render_stamped
-from yaugen.codegen.staleness import differences, stamp_problem
-from yaugen.codegen.stamps import without_stamp
-from yaugen.codegen.status import STATUS_MEANINGS
 
 DATASHEET = "DATASHEET.md"
 _MEASURED = re.compile(r"(?s)<!-- measured -->.*?<!-- /measured -->")

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.staleness import differences, stamp_problem
+from yaugen.codegen.emitting.stamps import read_stamp, without_stamp
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.filtering.selftest import checksum
 from yaugen.codegen.numerics.formats import Array
 from yaugen.codegen.packaging.rendering import render_stamped
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.selftest import checksum
-from yaugen.codegen.staleness import differences, stamp_problem
-from yaugen.codegen.stamps import read_stamp, without_stamp
+from yaugen.codegen.support.progress import Progress, silent
 
 VERSION = 1
 MAGIC = int.from_bytes(b"YAUG")

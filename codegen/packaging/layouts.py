@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 
 # A package puts its header on the include path, where it would hide these.
 _SYSTEM_HEADERS = """arduino assert complex ctype errno fenv inttypes limits locale math memory

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from yaugen.codegen.errors import YaugenError
-from yaugen.codegen.files import write_all
-from yaugen.codegen.stamps import read_stamp
+from yaugen.codegen.emitting.stamps import read_stamp
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.files import write_all
 
 
 @dataclass(frozen=True)

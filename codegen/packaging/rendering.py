@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from yaugen import templates
-from yaugen.codegen.interface import Design
+from yaugen.codegen.emitting.rendering import macro_names
+from yaugen.codegen.emitting.stamps import blank_stamp, sealed
+from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.model.types import State
 from yaugen.codegen.packaging.layouts import Layout
-from yaugen.codegen.rendering import macro_names
-from yaugen.codegen.stamps import blank_stamp, sealed
 
 _EXAMPLE_STEPS = 10
 _UNO_FILTER_BYTES = 1200  # of its 2,048; the rest is for the stack and the serial port

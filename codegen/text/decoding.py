@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 
 FilePath = str | os.PathLike[str]
 

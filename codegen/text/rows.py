@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from yaugen.codegen.errors import YaugenError
+from yaugen.codegen.support.errors import YaugenError
 from yaugen.codegen.text.layout import SPACES, Layout, is_comment, split_row, trimmed
 from yaugen.codegen.text.numbers import is_missing, is_number
 

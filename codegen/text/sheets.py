@@ -8,8 +8,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 from yaugen.codegen.text.decoding import FilePath, TextFile, open_text
 from yaugen.codegen.text.headers import ambiguity, match_columns
 from yaugen.codegen.text.layout import HEAD_LINES, find_header, find_numbers, guess_header

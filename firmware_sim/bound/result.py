@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from yaugen.codegen.cache import cached_bytes, source_digest
+from yaugen.codegen.support.cache import cached_bytes, source_digest
 from yaugen.firmware_sim.bound.errors import NoBoundError
 from yaugen.firmware_sim.compilers import Compiler
 from yaugen.firmware_sim.image import Image

@@ -10,9 +10,9 @@ import numpy as np
 
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.graph import TIME
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.judging.tracks import Track, plain_track
 from yaugen.codegen.model.motion import Motion
 from yaugen.codegen.model.priors import draw_prior
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.stiffness import choose_substeps
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.host.compare.cloud import CloudModel, Step, mixed, steps_in
 from yaugen.host.compare.tracks import Tracker
 

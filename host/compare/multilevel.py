@@ -14,10 +14,10 @@ import numpy as np
 
 from yaugen.codegen.judging.tracks import Track, plain_track
 from yaugen.codegen.model.priors import draw_prior
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.tape import Tape
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.host.compare.cloud import CloudModel, Step, mixed, steps_in, variables
 from yaugen.host.compare.tracks import Tracker
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from yaugen.codegen.judging.figures import Figures, Interval
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.series import Series
+from yaugen.codegen.model.series import Series
+from yaugen.codegen.support.progress import Progress
 from yaugen.host.compare.comparison import Comparison
 from yaugen.host.compare.tracks import Generated
 from yaugen.host.history import History

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.judging.tracks import Track, track_of
-from yaugen.codegen.series import Series
+from yaugen.codegen.model.series import Series
 from yaugen.host.compiled import CompiledFilter
 from yaugen.host.running import run
 

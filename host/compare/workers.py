@@ -10,10 +10,10 @@ from typing import Any
 import joblib
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.judging.tracks import Track
-from yaugen.codegen.progress import Progress
-from yaugen.codegen.series import Series
+from yaugen.codegen.model.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress
 from yaugen.host.compare.tracks import Runner
 
 LOCAL = "local"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 from yaugen.codegen.text.rows import BLOCK_ROWS
 from yaugen.host.logs.clock import Clock
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
+from yaugen.codegen.support.errors import YaugenError
 
 LONGEST_GAP = 1_000_000
 LATEST_START = 1000  # in steps; a later first time is the reading of some other clock

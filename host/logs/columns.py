@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from yaugen.codegen.errors import YaugenError, did_you_mean
 from yaugen.codegen.expressions.graph import TIME
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.support.errors import YaugenError, did_you_mean
 from yaugen.codegen.text.headers import ambiguity, match_columns
 from yaugen.codegen.text.sheets import Sheet
 

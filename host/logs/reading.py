@@ -10,12 +10,12 @@ from types import MappingProxyType
 
 import numpy as np
 
-from yaugen.codegen.errors import YaugenError
 from yaugen.codegen.expressions.graph import TIME
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.progress import Progress, silent
-from yaugen.codegen.series import Series
+from yaugen.codegen.support.errors import YaugenError
+from yaugen.codegen.support.progress import Progress, silent
 from yaugen.codegen.text.decoding import FilePath, open_text
 from yaugen.codegen.text.numbers import parse_number
 from yaugen.codegen.text.rows import Block

@@ -7,9 +7,9 @@ from typing import IO
 import numpy as np
 
 from yaugen.codegen.expressions.graph import TIME
+from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.series import Series
 from yaugen.codegen.text.rows import BLOCK_ROWS
 from yaugen.host.logs.columns import log_names
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cost.floor import nodal, pointwise
 from cost.floor.arithmetic import Arithmetic, total
 from cost.floor.load import Load
-from yaugen.codegen.interface import Design
+from yaugen.codegen.filtering.interface import Design
 
 _RULES = {
     "grid": nodal.grid,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yaugen.codegen.interface import Design, Engine
+from yaugen.codegen.filtering.interface import Design, Engine
 from yaugen.codegen.model.types import Model, Sensor
 from yaugen.codegen.numerics.formats import Array
 

@@ -13,10 +13,10 @@ from cost.floor.arithmetic import (
     at_a_point,
 )
 from cost.floor.load import Load
-from yaugen.codegen.direct.system import yau_system
 from yaugen.codegen.expressions.graph import ONE, ZERO, Expr, terms
-from yaugen.codegen.gaussian.likelihood import NODES
-from yaugen.codegen.gaussian.structure import bent_groups, known_states
+from yaugen.codegen.methods.direct.system import yau_system
+from yaugen.codegen.methods.gaussian.likelihood import NODES
+from yaugen.codegen.methods.gaussian.structure import bent_groups, known_states
 from yaugen.codegen.model.types import Model, State
 
 

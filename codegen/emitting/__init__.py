@@ -1,0 +1,1 @@
+"""From a design to the text of its C files."""

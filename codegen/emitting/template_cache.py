@@ -1,0 +1,31 @@
+"""Keeps compiled templates between commands. Compiling them takes longer than rendering."""
+
+import contextlib
+import inspect
+import sys
+from typing import NoReturn
+
+import jinja2
+from jinja2.bccache import Bucket
+
+from yaugen import templates
+from yaugen.codegen.support.cache import cached_bytes
+
+
+def _absent() -> NoReturn:
+    raise LookupError
+
+
+class CompiledTemplates(jinja2.BytecodeCache):
+    def __init__(self) -> None:
+        self._compiler = [sys.version, jinja2.__version__, inspect.getsource(templates)]
+
+    def _key(self, bucket: Bucket) -> list[str]:
+        return [*self._compiler, bucket.key, bucket.checksum]
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with contextlib.suppress(LookupError):
+            bucket.bytecode_from_string(cached_bytes("templates", self._key(bucket), _absent))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cached_bytes("templates", self._key(bucket), bucket.bytecode_to_string)

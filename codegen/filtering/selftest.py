@@ -1,0 +1,51 @@
+"""The vectors of the C self-test, and the checksum that the reference gives for them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.numerics.formats import Array
+
+STEPS = 16
+START, FACTOR = 2166136261, 16777619  # FNV-1a's, applied to whole words
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    inputs: Array
+    readings: Array
+    checksum: int
+
+
+def checksum(words: Iterable[int], value: int = START) -> int:
+    """Each round is one-to-one, so a single changed word always changes the result."""
+    for word in words:
+        value = (value ^ word) * FACTOR % 2**32
+        value ^= value >> 15
+    return value
+
+
+def words_of(values: Array) -> list[int]:
+    """Integers as they are, and reals as their bits, low word first."""
+    flat = np.ascontiguousarray(values).ravel()
+    if flat.dtype.kind == "f":
+        flat = flat.astype(flat.dtype.newbyteorder("<")).view("<u4")
+    return [int(word) for word in flat]
+
+
+def build_selftest(design: Design) -> SelfTest:
+    (series,) = simulate(design.model, STEPS, seed=0)
+    # Rounding hides the last bits of the simulation, which differ between machines.
+    rounded = np.vectorize(lambda value: float(f"{value:.8g}"), otypes=[float])
+    inputs = design.boundary.inputs(rounded(series.inputs))
+    readings = design.boundary.readings(rounded(series.readings))
+    engine, words = design.reference(), []
+    for step in range(STEPS):
+        status, result = engine.step(inputs[step], readings[step], 2 ** readings.shape[1] - 1)
+        words.append(status)
+        for field in ("mean", "std", "log_likelihood"):
+            words += words_of(result[field])
+    return SelfTest(inputs, readings, checksum(words))

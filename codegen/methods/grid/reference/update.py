@@ -1,0 +1,110 @@
+"""Takes in readings: gates them, zooms in on sharp ones, and notices when the state is lost."""
+
+import itertools
+
+import numpy as np
+
+from yaugen.codegen.filtering import gating
+from yaugen.codegen.filtering.status import Status
+from yaugen.codegen.methods.grid import sizes as limits
+from yaugen.codegen.methods.grid.nodes import Box
+from yaugen.codegen.methods.grid.reference.quick import take_quickly
+from yaugen.codegen.methods.grid.reference.start import start_anywhere
+from yaugen.codegen.methods.grid.reference.storage import Grid
+from yaugen.codegen.methods.grid.reference.trimming import crop, support, trim
+from yaugen.codegen.methods.grid.reference.weighing import (
+    Weighing,
+    reading_symbols,
+    weigh,
+    weigh_in_one_pass,
+)
+from yaugen.codegen.methods.grid.reference.zoom import can_refine, refine, show_detail
+from yaugen.codegen.numerics.formats import Array, Real
+
+_REJECTED = Status.REJECTED.value
+
+
+def update(g: Grid, readings: Array, present: int) -> int:
+    gates, quick = g.design.gates, g.design.quick
+    present &= (1 << len(gates)) - 1
+    if quick and present and take_quickly(g, readings, present, 0):
+        for sensor, gate in enumerate(gates):
+            g.doubt[sensor] = max(g.doubt[sensor] - gate.relief * (present >> sensor & 1), 0)
+        return 0
+
+    g.refinements = g.design.zooms_for_readings
+
+    def take(sensor: int, used: int) -> tuple[int, bool]:
+        if len(quick) > 1 and take_quickly(g, readings, 1 << sensor, used):
+            return 0, False
+        return _take(g, sensor, reading_symbols(g, sensor, readings, used))
+
+    return gating.update(gates, g.doubt, readings, present, take, lambda: start_anywhere(g))
+
+
+def _take(g: Grid, sensor: int, symbols: dict[str, Real]) -> tuple[int, bool]:
+    """The status, and whether the reading disagrees with the density."""
+    plan = g.design.sensors[sensor]
+    g.tallied = False
+    show_detail(g)
+    kept, disagrees = g.real(0), False
+    for zoom in itertools.count():
+        outputs = g.run(plan.likelihood, extra=symbols)
+        g.work[f"fit{sensor}"] += g.mass.size if plan.axis is None else g.count(plan.axis)
+        if plan.one_pass:
+            found = weigh_in_one_pass(g, outputs["fit"])
+        else:
+            found = weigh(g, outputs, plan.axis, widen=True)
+        if not found.total > limits.LEAST_TOTAL:
+            return _REJECTED, True
+        log_total = g.math.log(found.total / g.total)
+        if zoom == 0:
+            gate = g.design.gates[sensor]
+            mismatch = _mismatch(g, found, log_total, min(gate.squared, gating.DISAGREEMENT))
+            disagrees = bool(mismatch > gating.DISAGREEMENT)
+            if mismatch > gate.squared:
+                return _REJECTED, disagrees
+            # Widening cannot tell a sharp reading from an absurd one whose noise varies.
+            if found.widened and not gate.is_possible(symbols[plan.name]):
+                return _REJECTED, True
+        box = support(g, found.product, found.total)
+        blurry = [a for a in range(g.rank) if _needs_zoom(g, a, found, box)]
+        if not blurry or g.refinements <= 0:
+            break
+        crop(g, box, 1 / g.total, g.real(0))
+        g.refinements -= len(blurry)
+        for a in blurry:
+            g.pending[a] = g.real(0)  # small beside the prior, and overruled by the reading
+            kept += g.math.log(refine(g, a))
+
+    top = found.top
+    if found.widened:
+        top += 0.5 * g.math.log(limits.MOST_BEND / max(found.bends))
+    evidence = (outputs["offset"] + top) + (kept + log_total)
+    if np.isfinite(evidence):
+        g.books.add_evidence(evidence)
+    if plan.absorbs and not found.widened:
+        new = (outputs[f"new{plane}"] for plane in range(1, len(g.planes)))
+        g.planes = np.array(np.broadcast_arrays(found.product, *new))
+    else:
+        g.planes[0] = found.product
+    trim(g, box, found.total)
+    g.weighed = True
+    return Status.COARSE.value if found.widened else 0, disagrees
+
+
+def _mismatch(g: Grid, found: Weighing, log_total: Real, harmless: float) -> Real:
+    """For a Gaussian density and a linear sensor: the innovation over its std, squared."""
+    shortfall = found.ideal - found.top
+    if (bound := 2 * (shortfall - log_total)) <= harmless:
+        return bound
+    shortfall -= 0.125 * min(
+        max(found.bends), g.real(limits.MOST_BEND)
+    )  # what may lie between the nodes
+    return 2 * (shortfall - g.math.log(found.product.max() / g.mass.max()))
+
+
+def _needs_zoom(g: Grid, a: int, found: Weighing, box: Box) -> bool:
+    count = box[a][1]
+    unresolved = found.bends[a] > g.design.sizes.sharp or count < min(limits.FEW_NODES, g.count(a))
+    return bool(unresolved) and can_refine(g, a, count)

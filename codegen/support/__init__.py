@@ -1,0 +1,1 @@
+"""Errors, progress, files and caches: what has nothing to do with filters."""
