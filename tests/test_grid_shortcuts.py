@@ -19,10 +19,10 @@ from grid_models import (
 )
 from scipy.stats import chi2, norm, t
 
-from yaugen.codegen.methods.grid.falloff import Falloff, squarings_for
 from yaugen.codegen.methods.grid.stretch import steps_to_save
 from yaugen.codegen.model.loading import parse_model
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.numerics.falloff import Falloff, squarings_for
 from yaugen.codegen.numerics.formats import F64
 
 QUICK = {"squarings": 4}

@@ -10,6 +10,7 @@ import pytest
 from packaging_models import contents
 
 import yaugen
+from yaugen.codegen.auto import designing
 from yaugen.codegen.judging.trials import Score
 from yaugen.codegen.methods import registry as methods
 from yaugen.codegen.model.loading import parse_model, with_options
@@ -112,16 +113,16 @@ def test_a_digest_sees_every_edit_of_a_package(folder, monkeypatch):
 
 def test_a_choice_under_a_budget_depends_on_the_templates(monkeypatch):
     choose = Mock(return_value=CHOICE)
-    monkeypatch.setattr(methods, "method_named", lambda _: Mock(choose=choose))
-    monkeypatch.setattr(methods, "build_filter", Mock())
+    monkeypatch.setattr(designing, "method_named", lambda _: Mock(choose=choose))
+    monkeypatch.setattr(designing, "build_filter", Mock())
     monkeypatch.setattr("yaugen.codegen.auto.verdict.reported", lambda _, choice, __: choice)
     free = with_options(parse_model(LEVEL), method="ukf")
     for text in ("old", "new"):
         monkeypatch.setattr(
-            methods, "source_digest", lambda name, t=text: t * (name == "templates")
+            designing, "source_digest", lambda name, t=text: t * (name == "templates")
         )
         for model in (free, with_options(free, max_flash=9000)):
-            assert methods.choose_filter(model) == CHOICE
+            assert designing.choose_filter(model) == CHOICE
     assert choose.call_count == 3
 
 

@@ -36,7 +36,8 @@ class Needs:
         self.tables: list[tuple[str, Array]] = []
 
     def function(self, name: str) -> str:
-        self.functions.add(name)
+        if name != "falloff":  # a design brings its own
+            self.functions.add(name)
         return f"{self._design.model.name}_{name}"
 
     def table(self, name: str, values: Array, checked: bool) -> tuple[str, str]:
@@ -67,7 +68,6 @@ def render_sources(design: Design, whole: bool = True) -> dict[str, str]:
     """The header and the source, by file name. Unless `whole`, with no queries and no self-test."""
     templates.environment().bytecode_cache = CompiledTemplates()
     model, needs = design.model, Needs(design)
-    tables = {op.data: 0 for p in design.programs() for op in p.operations if op.kind == "table"}
     context: dict[str, Any] = design.context() | {
         "design": design,
         "model": model,
@@ -81,7 +81,9 @@ def render_sources(design: Design, whole: bool = True) -> dict[str, str]:
         "fn": needs.function,
         "needs": needs,
         "statements": lambda program: statements(program, model.name),
-        "lookups": [lookup(table, design.format) for table in tables],
+        "lookups": [
+            lookup(table, design.format) for table in design.tables() if not design.format.fixed
+        ],
         "initial_inputs": bookkeeping.initial_inputs(model),
         "time_symbol": TIME,
         "turn_symbol": Clocks.symbol_name,
@@ -95,7 +97,7 @@ def render_sources(design: Design, whole: bool = True) -> dict[str, str]:
     if isinstance(design, FixedDesign):
         library = Library(model.name)
         context |= library.context | header_context(design)
-        body, functions = templates.render("fixed/body.c.j2", **context), library.text()
+        body, functions = templates.render("body.c.j2", **context), library.text()
     else:
         body = templates.render("body.c.j2", **context)
         functions = render_functions(model.name, design.format, sorted(needs.functions))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from yaugen.codegen.expressions.graph import Table
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.filtering.boundary import Boundary
 from yaugen.codegen.filtering.gating import Gate, gates_of
@@ -80,6 +81,7 @@ class Design(ABC):
     method: str
     template: str  # the method's part of the C file: see templates/body.c.j2 for the rest
     update_template = "common/update.c.j2"
+    has_own_step = False  # its template also has `update` and `step`, with their gates
     model: Model
     format: Format
 
@@ -98,6 +100,11 @@ class Design(ABC):
     def programs(self) -> list[Program]:
         """All the model's expressions that the C evaluates."""
         return []
+
+    def tables(self) -> list[Table]:
+        """Those of the model that the C looks up."""
+        operations = (op for program in self.programs() for op in program.operations)
+        return list(dict.fromkeys(op.data for op in operations if op.kind == "table"))
 
     @abstractmethod
     def context(self) -> dict[str, Any]:

@@ -61,6 +61,10 @@ def mul16(value: Word, fraction: Word) -> Word:
     return value * fraction >> 16
 
 
+def mul15(value: Word, fraction: Word) -> Word:
+    return value * fraction >> 15
+
+
 def bit_length(value: Word) -> Word:
     if not isinstance(value, np.ndarray):
         return int(value).bit_length()
@@ -142,3 +146,13 @@ def rough_root(value: Word) -> Word:
 def rough_reciprocal(value: Word) -> Word:
     """2^47 / value, for a value whose bit 31 is its highest."""
     return 2**16 - interpolate(SMALL_TABLES["rough_reciprocal"], value >> 15 & 0xFFFF)
+
+
+def reciprocal(value: Word, length: Word) -> Word:
+    """2^(14 + length) / value, for a value of so many bits."""
+    return (rough_reciprocal(value << (32 - length)) + 1) >> 1
+
+
+def fade(bits: Word) -> Word:
+    """2^30 * 2^-bits, for a Q16 number from 0 to 31."""
+    return decay(bits) << 14 >> (bits >> 16)

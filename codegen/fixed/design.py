@@ -13,6 +13,7 @@ from yaugen.codegen.filtering.interface import Design, Member
 from yaugen.codegen.fixed.arithmetic import LIMIT
 from yaugen.codegen.fixed.boundary import FixedBoundary
 from yaugen.codegen.fixed.scales import Scales, scales_of
+from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import FIXED, Array, Real
 
 GATE_BITS = 8
@@ -30,6 +31,14 @@ class FixedGate(Gate):
     def squared_word(self) -> int:
         """As the C's table holds it."""
         return min(round(self.squared * 2**GATE_BITS), LIMIT)
+
+
+def fixed_gates(model: Model) -> tuple[FixedGate, ...]:
+    found = []
+    for gate, scale in zip(gates_of(model), scales_of(model).readings, strict=True):
+        low, high = map(scale.word, gate.possible) if gate.possible else (-LIMIT, LIMIT)
+        found.append(FixedGate(gate.squared, (low, high), gate.relief, gate.limit))
+    return tuple(found)
 
 
 def _bytes(member: Member) -> int:
@@ -52,7 +61,12 @@ class FixedDesign(Design):
             Member("turns", "uint64_t", (len(timing.increments),), "phases of periodic terms"),
             Member("log_likelihood", "int64_t", (), "of all readings used so far"),
             Member("inputs", "real", (len(model.inputs),), "the last good ones"),
-            Member("doubt", "int32_t", (len(model.sensors),), "grows while readings disagree"),
+            Member(
+                "doubt",
+                "int32_t",
+                (0 if self.has_own_step else len(model.sensors),),
+                "grows while readings disagree",
+            ),
             *self.own_members(),
         ]
         size = sum(_bytes(member) * int(np.prod(member.shape)) for member in every)
@@ -73,11 +87,7 @@ class FixedDesign(Design):
 
     @cached_property
     def gates(self) -> tuple[FixedGate, ...]:
-        found = []
-        for gate, scale in zip(gates_of(self.model), self.scales.readings, strict=True):
-            low, high = map(scale.word, gate.possible) if gate.possible else (-LIMIT, LIMIT)
-            found.append(FixedGate(gate.squared, (low, high), gate.relief, gate.limit))
-        return tuple(found)
+        return fixed_gates(self.model)
 
     @cached_property
     def result_type(self) -> np.dtype[np.void]:

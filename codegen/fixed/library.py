@@ -32,7 +32,7 @@ class Library:
         self._name = name
         self._texts: dict[object, str] = {}
         self._arrays: dict[tuple[int, ...], str] = {}
-        self._printer = Printer(self.function, self._array)
+        self._printer = Printer(self.function, self.array)
         self.tables: list[tuple[str, Array]] = []
         self.context: dict[str, Any] = {
             "name": name,
@@ -79,7 +79,7 @@ class Library:
     def table_checksum(self) -> int:
         return selftest.checksum(w for _, values in self.tables for w in selftest.words_of(values))
 
-    def _array(self, entries: tuple[int, ...]) -> str:
+    def array(self, entries: tuple[int, ...]) -> str:
         if entries not in self._arrays:
             name = self._arrays[entries] = f"{self._name}_function{len(self._arrays)}"
             self._texts[entries] = self._macros["table"](name, np.array(entries, np.int32))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from yaugen.codegen.fixed.program import Operation, Program
 from yaugen.codegen.fixed.wide import Wide
@@ -55,10 +56,9 @@ class Printer:
         return lines
 
     def _type(self, op: Operation) -> str:
-        if op.kind in _PHASES:
-            return "uint32_t"
-        is_wide = op.kind.startswith("wide") and op.kind not in _WORDS_FROM_WIDES
-        return self.function("wide_type") if is_wide or isinstance(op.data, Wide) else "int32_t"
+        return {"word": "int32_t", "phase": "uint32_t"}.get(type_of(op)) or self.function(
+            "wide_type"
+        )
 
     def _text(self, op: Operation, args: list[str], program: Program) -> str:
         if op.kind == "constant":
@@ -67,14 +67,24 @@ class Printer:
             return self.array(op.data)
         if op.kind == "load":
             return program.variables[op.data].name
-        if op.kind == "sum":
-            constant, factors, bits = op.data
-            return f"{self.function('narrow')}({_sum(constant, factors, args, 'INT64_C')}, {bits})"
-        if op.kind == "short_sum":
-            constant, factors, bits = op.data
-            total = _sum(constant + (1 << bits >> 1), factors, args, "INT32_C")
-            return f"{self.function('shift_down')}({total}, {bits})" if bits else total
+        if op.kind in ("sum", "short_sum"):
+            return sum_text(op.kind, op.data, args, self.function)
         return f"{self.function(op.kind)}({', '.join(args)})"
+
+
+def type_of(op: Operation) -> str:
+    if op.kind in _PHASES:
+        return "phase"
+    is_wide = op.kind.startswith("wide") and op.kind not in _WORDS_FROM_WIDES
+    return "wide" if is_wide or isinstance(op.data, Wide) else "word"
+
+
+def sum_text(kind: str, data: Any, args: list[str], function: Callable[[str], str]) -> str:
+    constant, factors, bits = data
+    if kind == "sum":
+        return f"{function('narrow')}({_sum(constant, factors, args, 'INT64_C')}, {bits})"
+    total = _sum(constant + (1 << bits >> 1), factors, args, "INT32_C")
+    return f"{function('shift_down')}({total}, {bits})" if bits else total
 
 
 def _sum(constant: int, factors: tuple[int, ...], args: list[str], literal: str) -> str:

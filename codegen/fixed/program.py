@@ -22,6 +22,14 @@ CALLS: dict[str, tuple[Callable[..., Any], int]] = {
     "maximum": (arithmetic.maximum, 3),
     "sign": (arithmetic.sign, 5),
     "mul": (arithmetic.mul, 60),
+    "mul15": (arithmetic.mul15, 8),
+    "length_of": (arithmetic.bit_length, 14),
+    "reciprocal": (arithmetic.reciprocal, 20),
+    "root_of": (arithmetic.rough_root, 45),
+    "log_of": (arithmetic.rough_log, 40),
+    "fade": (arithmetic.fade, 22),
+    "mantissa_of": (lambda value: value.mantissa, 0),
+    "exponent_of": (lambda value: value.exponent, 0),
     "curve": (curves.curve, 90),
     "polyline": (curves.polyline, 120),
     "sine": (functions.sine, 100),
@@ -117,7 +125,11 @@ class Program:
     @cached_property
     def _steps(self) -> list[tuple[int, Callable[..., Any], tuple[int, ...]]]:
         return [
-            (position, CALLS[op.kind][0] if op.kind in CALLS else partial(_sum, *op.data), op.args)
+            (
+                position,
+                CALLS[op.kind][0] if op.kind in CALLS else partial(weighted_sum, *op.data),
+                op.args,
+            )
             for position, op in enumerate(self.operations)
             if op.args
         ]
@@ -136,7 +148,7 @@ class Program:
         return {name: values[position] for name, position in self.outputs.items()}
 
 
-def _sum(total: Word, factors: tuple[int, ...], bits: int, *words: Word) -> Word:
+def weighted_sum(total: Word, factors: tuple[int, ...], bits: int, *words: Word) -> Word:
     for factor, word in zip(factors, words, strict=True):
         total = total + factor * word
     return arithmetic.narrow(total, bits)

@@ -82,7 +82,7 @@ class Scales:
 
 @lru_cache(maxsize=16)
 def scales_of(model: Model) -> Scales:
-    states = tuple(map(_state_scale, model.states))
+    states = tuple(map(state_scale, model.states))
     inputs = tuple(scale_for(signal.low, signal.high) for signal in model.inputs)
     return Scales(
         states,
@@ -93,7 +93,7 @@ def scales_of(model: Model) -> Scales:
     )
 
 
-def _state_scale(state: State) -> Scale:
+def state_scale(state: State) -> Scale:
     if state.periodic:
         return Scale(state.span / PERIOD, state.low + state.span / 2)
     return scale_for(state.low, state.high)

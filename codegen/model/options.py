@@ -52,7 +52,7 @@ def _option(section: Section, key: str, states: Sequence[str]) -> Any:
     match key:
         case _ if key in _EXAMPLES:
             return section.text(key, f'"{_EXAMPLES[key]}"')
-        case "window" | "sparse":
+        case "window" | "sparse" | "realtime":
             return section.flag(key)
         case "accuracy" | "resolution" | "period" | "clock" | "load":
             return _bounded(section, key, value)

@@ -97,6 +97,7 @@ class Options:
     format: str = "f32"
     accuracy: float = 0.05
     horizon: int = 500  # steps in each simulated run that sizes the filter
+    realtime: bool | None = None  # the grid as a static plan, whose steps all cost about the same
     window: bool | None = None  # a moving window, or a fixed grid over the whole range
     nodes: tuple[int, ...] | None = None  # one count for every axis, or one for each
     resolution: float | None = None  # the fewest window nodes to a standard deviation

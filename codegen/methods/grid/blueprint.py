@@ -15,7 +15,6 @@ from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.filtering.variables import check_ranges
 from yaugen.codegen.methods.grid import kolmogorov, symbols
 from yaugen.codegen.methods.grid import sizes as limits
-from yaugen.codegen.methods.grid.falloff import Falloff
 from yaugen.codegen.methods.grid.motion import Motion, build_motion, known_motion, lagrange_factors
 from yaugen.codegen.methods.grid.quick import least_share, plan_quick
 from yaugen.codegen.methods.grid.roles import Roles, assign_roles
@@ -26,6 +25,7 @@ from yaugen.codegen.methods.grid.symbols import Lowerer, magnitude
 from yaugen.codegen.methods.grid.zooming import Axis, ZoomLimits, zoom_limits
 from yaugen.codegen.model.priors import prior_box
 from yaugen.codegen.model.types import Model
+from yaugen.codegen.numerics.falloff import Falloff
 from yaugen.codegen.numerics.formats import Array, Format
 
 SCRATCH = ("mixed", "live", "refinements", "line", "moves", "buffer")
@@ -265,10 +265,7 @@ class GridBlueprint(Design):
             text = f"A moving window of up to {shape} nodes over {names}"
         else:
             text = f"A fixed grid of {shape} nodes over {names}"
-        for states, role in ((self.roles.linear, "linear"), (self.roles.known, "known exactly")):
-            if states:
-                text += f"; {', '.join(state.name for state in states)} {role}"
-        return text
+        return text + self.roles.others
 
 
 def check_fits(model: Model, number_format: Format, nodes: tuple[int, ...], roles: Roles) -> None:

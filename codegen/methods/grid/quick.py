@@ -6,18 +6,16 @@ A likelihood is a sum of terms height / falloff(square), relative to a perfect r
 import math
 from dataclasses import dataclass
 
-from yaugen.codegen.expressions.graph import ONE, ZERO, Expr, call, combine, constant, terms
+from yaugen.codegen.expressions.graph import ONE, ZERO, Expr, call, constant
 from yaugen.codegen.expressions.lowering import Program
-from yaugen.codegen.expressions.rewriting import split_exponential
 from yaugen.codegen.filtering import gating
-from yaugen.codegen.methods.grid.falloff import Falloff
+from yaugen.codegen.methods.grid.bells import bells_of
 from yaugen.codegen.methods.grid.sensors import kalman_update, lone_axis, residual_of
 from yaugen.codegen.methods.grid.sizes import SKIPPING_PRICE
 from yaugen.codegen.methods.grid.symbols import Lowerer
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor
-
-_WIDEST_FACTOR = 30.0  # the logarithm of a constant that may stand outside an exponential
+from yaugen.codegen.numerics.falloff import Falloff
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def _plan(lowerer: Lowerer, index: int, falloff: Falloff) -> QuickSensor:
         parts = [(ONE, scaled * (scaled * share))]
     else:
         offset = constant(round(peak_log_likelihood(lowerer.model, sensor), 2))
-        parts = _bells(_exponential(sensor.log_likelihood - offset), falloff)
+        parts = bells_of(sensor.log_likelihood - offset, falloff.scale)
 
     outputs, named = {"offset": offset} | absorb, []
     for k, (height, square) in enumerate(parts):
@@ -90,40 +88,3 @@ def _plan(lowerer: Lowerer, index: int, falloff: Falloff) -> QuickSensor:
         isinstance(sensor, GaussianSensor),
         offset.number is not None,
     )
-
-
-def _exponential(exponent: Expr) -> Expr:
-    """exp(exponent), with its logarithms undone."""
-    offset, parts = terms(exponent)
-    if abs(offset) > _WIDEST_FACTOR:
-        return call("exp", exponent)
-    product, rest = constant(math.exp(offset)), []
-    for term, power in parts.items():
-        if term.op == "log" and _never_negative(term.args[0]) and (2 * power).is_integer():
-            product *= term.args[0] ** power
-        elif term.op == "log" and power == 1:
-            product *= call("max", term.args[0], ZERO)
-        else:
-            rest.append((power, term))
-    return product * call("exp", combine(rest))
-
-
-def _bells(likelihood: Expr, falloff: Falloff) -> list[tuple[Expr, Expr]]:
-    """Heights and squares. What is no Gaussian goes in a last term with no square."""
-    offset, parts = terms(likelihood)
-    bells, rest = [], constant(offset)
-    for term, coefficient in parts.items():
-        split = split_exponential(term)
-        if split and _never_negative(-split[1]):
-            bells.append((coefficient * split[0], -falloff.scale * split[1]))
-        else:
-            rest += coefficient * term
-    return bells if bells and rest is ZERO else [*bells, (rest, ZERO)]
-
-
-def _never_negative(expr: Expr) -> bool:
-    if expr.op == "sum":
-        return min(expr.data[0], *expr.data[1], 0) == 0 and all(map(_never_negative, expr.args))
-    if expr.op in ("mul", "div"):
-        return expr.args[0] is expr.args[1] or all(map(_never_negative, expr.args))
-    return expr.op in ("abs", "cosh", "erfc", "exp", "sqrt")

@@ -28,6 +28,14 @@ class Roles:
         """Numbers at each node: mass, then means, then covariances."""
         return 1 + len(self.linear) + len(self.pairs)
 
+    @property
+    def others(self) -> str:
+        """The states with no axis, as the end of a sentence."""
+        groups = (self.linear, "linear"), (self.known, "known exactly")
+        return "".join(
+            f"; {', '.join(s.name for s in states)} {role}" for states, role in groups if states
+        )
+
     def covariance_plane(self, i: int, j: int) -> int:
         return 1 + len(self.linear) + self.pairs.index((max(i, j), min(i, j)))
 
@@ -39,24 +47,27 @@ class Roles:
         return 0.0 if i == j else -(LINEAR_LIMIT**2), LINEAR_LIMIT**2
 
 
-def assign_roles(model: Model, on_axes: Collection[str]) -> Roles:
-    """The fewest axes that include the states named in `on_axes`."""
+def assign_roles(
+    model: Model, on_axes: Collection[str], most_linear: int = MOST_LINEAR, drives: bool = False
+) -> Roles:
+    """The fewest axes that include `on_axes`. With `drives`, linear states may move an axis."""
     known = _known_states(model, on_axes)
     uncertain = [state for state in model.states if state not in known]
     if not uncertain:
         raise model.error(
             "states", "every state is known exactly. Give one some noise or a prior std."
         )
-    linear = _linear_states(model, uncertain, on_axes)
+    find = _drivers if drives else _linear_states
+    linear = find(model, uncertain, on_axes)
     if len(linear) == len(uncertain):
         # A linear model: the grid still needs one axis, and whatever drives that one.
-        choices = (_linear_states(model, uncertain, [state.name]) for state in uncertain)
+        choices = (find(model, uncertain, [state.name]) for state in uncertain)
         linear = max(choices, key=len)
     axes = [state for state in uncertain if state not in linear]
-    if len(axes) > MOST_AXES or len(linear) > MOST_LINEAR:
+    if len(axes) > MOST_AXES or len(linear) > most_linear:
         raise model.error(
             "states",
-            f"the grid takes {MOST_AXES} axes and {MOST_LINEAR} linear states at most, and this "
+            f"the grid takes {MOST_AXES} axes and {most_linear} linear states at most, and this "
             f"model has {len(axes)} ({', '.join(s.name for s in axes)}) and {len(linear)}. "
             "Turn a state into an input, or split the model.",
         )
@@ -88,6 +99,16 @@ def _linear_states(model: Model, uncertain: list[State], on_axes: Collection[str
         if all(s in candidates for s in group) and _is_linear(model, group):
             linear = group
     return [state for state in uncertain if state in linear]
+
+
+def _drivers(model: Model, uncertain: list[State], on_axes: Collection[str]) -> list[State]:
+    linear: list[State] = []
+    for state in uncertain:
+        group = [*linear, state]
+        if state.name not in on_axes and _has_room(state) and _is_linear(model, group):
+            names = [each.name for each in group]
+            linear = group if all(affine(s.dynamics, names) for s in uncertain) else linear
+    return linear
 
 
 def _has_room(state: State) -> bool:

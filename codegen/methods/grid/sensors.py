@@ -16,6 +16,7 @@ from yaugen.codegen.expressions.graph import (
 )
 from yaugen.codegen.expressions.lowering import Program
 from yaugen.codegen.filtering.decorrelation import decorrelation
+from yaugen.codegen.filtering.kalman import KalmanUpdate
 from yaugen.codegen.filtering.variables import mix_symbol
 from yaugen.codegen.methods.grid.roles import Roles
 from yaugen.codegen.methods.grid.symbols import Lowerer
@@ -95,13 +96,13 @@ def kalman_update(
     H = [-part * (s.span / noise) for part, s in zip(parts[1:], roles.linear, strict=True)]
     if all(entry is ZERO for entry in H):
         return ONE, {}
-    every = range(len(H))
-    PH = [combine((1.0, P(i, k) * H[k]) for k in every) for i in every]
-    explained = combine((1.0, H[i] * PH[i]) for i in every)
-    share = 1.0 / (1.0 + (explained if len(H) == 1 else call("max", explained, ZERO)))
-    after = {f"new{1 + i}": lowerer.mean(i) + PH[i] * (residual * share) / noise for i in every}
+    update = KalmanUpdate(P, H)
+    explained = update.explained if len(H) == 1 else call("max", update.explained, ZERO)
+    share = 1.0 / (1.0 + explained)
+    after = {
+        f"new{1 + i}": lowerer.mean(i) + pull * (residual * share) / noise
+        for i, pull in enumerate(update.pulls)
+    }
     for i, j in roles.pairs:
-        # With one state the difference has a form that cannot cancel.
-        reduced = P(i, j) * share if len(H) == 1 else P(i, j) - PH[i] * (PH[j] * share)
-        after[f"new{roles.covariance_plane(i, j)}"] = reduced
+        after[f"new{roles.covariance_plane(i, j)}"] = update.covariance(i, j, share, share)
     return share, after

@@ -8,10 +8,10 @@ import numpy as np
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.judging.trials import Trial
 from yaugen.codegen.methods.grid.detail import visited
-from yaugen.codegen.methods.grid.falloff import squarings_for
 from yaugen.codegen.methods.grid.sizes import Sizes
 from yaugen.codegen.methods.grid.stretch import steps_to_save
 from yaugen.codegen.model.types import GaussianSensor, Model, State
+from yaugen.codegen.numerics.falloff import squarings_for
 
 _HIGHEST_SKIRT = 2e-3
 _QUICK_REFILL = 0.1  # a step's noise over the usual std, from which cut tails soon grow back

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from yaugen.codegen.methods.grid.falloff import FEWEST_SQUARINGS
+from yaugen.codegen.numerics.falloff import FEWEST_SQUARINGS
 
 MOST_BYTES = 64 * 2**20  # of a filter's RAM, and of its tables
 

@@ -52,7 +52,7 @@ def zoom_limits(
     rounding: float,
 ) -> ZoomLimits:
     """`rounding` is the most by which a computed overlap of neighbours can be too large."""
-    samples = _samples(model)
+    samples = samples_of(model)
     for_readings = sum(_descent(model, roles, sizes, axis, samples) for axis in axes)
     details = [_doublings(axis.fewest_cells, max(axis.detail_cells, default=0)) for axis in axes]
     after_restart = [_doublings((a.nodes - 3) // 2, max(a.detail_cells, default=0)) for a in axes]
@@ -74,7 +74,7 @@ def _doublings(start: int, goal: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def _samples(model: Model) -> dict[str, Array]:
+def samples_of(model: Model) -> dict[str, Array]:
     """States and inputs from all over their ranges, each with readings that it could give."""
     points = spread(variable_ranges(model), _SAMPLES)
     chances = (np.random.default_rng(0).permutation(_SAMPLES) + 0.5) / _SAMPLES

@@ -1,0 +1,144 @@
+"""Multiplies the density by one reading's likelihood, into the spare page, and says how it fits."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from yaugen.codegen.filtering.decorrelation import decorrelation
+from yaugen.codegen.filtering.variables import mix_symbol
+from yaugen.codegen.methods.realtime.grid import Grid, Node, plain
+from yaugen.codegen.methods.realtime.likelihoods import FARTHEST, Fit, Likelihood
+from yaugen.codegen.plan.values import Binding, Number, Wanted, is_constant
+
+_PARKED = 2.0**-10  # an exponent times this fits where a mass does
+_WIDENED = 0.1  # the share of a posterior from which that counts
+MOST_LOG = 2.0**11
+
+
+class Trial:
+    """What weighing finds, before the reading is taken or refused."""
+
+    def __init__(self, g: Grid) -> None:
+        b = g.b
+        self.total = b.scratch("trial_total", (), (0.0, g.most))
+        self.fit = b.scratch("trial_fit", (), (0.0, g.most))  # exp(-innovation^2 / 2), nearly
+        self.is_coarse = b.scratch("trial_is_coarse", (), (0, 1))
+        # Integers take a factor out of the likelihood. These are the logarithms of what it lacks.
+        limits = (-MOST_LOG, MOST_LOG) if g.m.format.fixed else (0.0, 0.0)
+        self.fit_offset = b.scratch("trial_fit_offset", (), limits)
+        self.offset = b.scratch("trial_offset", (), (-MOST_LOG, MOST_LOG))
+
+
+class Weighing:
+    def __init__(self, g: Grid, trial: Trial, index: int) -> None:
+        self._g, self._trial, self._index = g, trial, index
+        self.likelihood, sensor = Likelihood(g, index), g.model.sensors[index]
+        self.earlier, self._mixing = decorrelation(g.model, index)
+        # The sum is a smaller share of the peak where the reading narrows the density, by at most
+        # the nodes on an axis. That matters only to a tight gate, or if it happens in every step.
+        self._by_peaks = bool(sensor.gate or g.sizes.looks)
+        self.row = [g.b.argument("row", (0, len(self._mixing) - 1))] * bool(self.earlier)
+        comment = f"Weighs a reading of `{sensor.name}` into the spare page."
+        self.run = g.b.procedure(f"weigh{index}", comment, self._weigh, "readings", *self.row)
+
+    def _given(self, row: Number) -> dict[str, Binding]:
+        """The reading; and those that share its noise, of which `row` has a bit for each one used."""
+        g, sensors = self._g, self._g.model.sensors
+        found = {sensors[self._index].name: g.books.reading(self._index)}
+        for bit, k in enumerate(self.earlier):
+            reading, is_used = g.books.reading(k), g.m.both(g.m.shift_down(row, bit), 1)
+            found[sensors[k].name] = replace(reading, value=g.m.select(is_used, reading.value, 0))
+        if self.earlier:
+            table = g.b.table("mixing", self._mixing, "Makes a residual independent of those used.")
+            for column, k in enumerate((*self.earlier, self._index)):
+                found[mix_symbol(k)] = plain(table[row, column])
+        return found
+
+    def _weigh(self, row: Number = 0) -> None:
+        g, b, m, trial, likelihood = self._g, self._g.b, self._g.m, self._trial, self.likelihood
+        given, page = self._given(row), b.named("page", g.live.value)
+        spare, limits = b.named("spare", 1 - page), (0.0, g.most)
+        offset = g.worked_out(
+            Wanted(likelihood.offset, MOST_LOG / 4, 2.0**-14), g.bound({}) | given, "offset"
+        )
+        fit_at = self._fit
+        if m.format.fixed:
+            fit_at, least, lacking = self._surveyed(given, spare)
+            trial.fit_offset.value, offset = -least, offset - least + lacking
+        trial.offset.value = offset
+        total, agreement, coarse, before, after = (
+            b.local(name, 0.0, limits)
+            for name in ("total", "agreement", "coarse", "before", "after")
+        )
+        with g.sweep("The mass times the likelihood.", likelihood.axes) as counters:
+            node = tuple(counters)
+            fit, mass = fit_at(node, given), m.positive(g.mass[page, *node])
+            factor = m.bell(fit.exponent) if fit.agreement is None else fit.agreement
+            agreeing = g.share(mass, g.total.value) * factor
+            if likelihood.may_be_nan and not m.format.fixed:
+                agreeing = m.maximum(m.unknown(agreeing), 0.0)
+            agreeing = m.promise(agreeing, *limits, "no factor is above 1")
+            product = agreeing * fit.height
+            if likelihood.may_be_nan and not (m.format.fixed or is_constant(fit.height)):
+                product = m.maximum(m.unknown(product), 0.0)
+            product = b.named("product", m.promise(product, *limits, "nor is this one") + m.lift)
+            g.mass[spare, *node] = product
+            total.add((), product)
+            agreement.add((), agreeing)
+            before.write((), mass, "max")
+            after.write((), agreeing, "max")
+            coarse.add((), product, 0 if fit.widened is None else fit.widened)
+        trial.total.value = total.value
+        if self._by_peaks:
+            trial.fit.value = m.quotient(
+                after.value, g.share(before.value, g.total.value), 0.0, 1.0
+            )
+        else:
+            trial.fit.value = total.value if is_constant(fit.height) else agreement.value
+        if fit.widened is None:  # then the heights are 1 but for the widening
+            trial.is_coarse.value = total.value < agreement.value * (1 - _WIDENED)
+        else:
+            trial.is_coarse.value = (
+                coarse.value > total.value * _WIDENED if likelihood.widens else 0
+            )
+
+    def _fit(self, node: Node, given: Mapping[str, Binding]) -> Fit:
+        g, fit = self._g, self.likelihood.at(node, given)
+        for plane, entry in enumerate(fit.gaussian):
+            g.planes[1 - g.live_planes.value, *node, plane] = entry
+        return fit
+
+    def _surveyed(
+        self, given: Mapping[str, Binding], spare: Number
+    ) -> tuple[Number, Number, Number]:
+        """A word has no room for a poor fit, so a first pass finds the best one to measure from."""
+        g, b, m, axes = self._g, self._g.b, self._g.m, self.likelihood.axes
+        most, shape = m.bell_unit * FARTHEST**2 / 2, [g.axes[a].nodes for a in axes]
+        least, tallest = b.local("least", most, (-most, most)), b.local("tallest", 0.0, None)
+        with b.sweep("How each node fits.", {f"i{a}": g.axes[a].nodes for a in axes}) as counters:
+            node = tuple(dict(zip(axes, counters, strict=True)).get(a, 0) for a in range(g.rank))
+            fit = self._fit(node, given)
+            exponent = b.named("exponent", m.clamp(fit.exponent, -most, most))
+            g.mass[spare, *node] = exponent * _PARKED
+            least.write((), exponent, "min")
+            is_wide = m.is_wide(fit.height)
+            if not is_constant(fit.height):
+                heights = b.scratch(f"heights{self._index}", shape, None if is_wide else (0.0, 1.0))
+                heights[tuple(counters)] = fit.height
+                tallest.write((), fit.height, "max")
+            if flags := not (fit.widened is None or is_constant(fit.widened)):
+                widened = b.scratch(f"widened{self._index}", shape, (0, 1))
+                widened[tuple(counters)] = fit.widened
+
+        def fit_at(node: Node, _: object) -> Fit:
+            own = tuple(node[a] for a in axes)
+            parked = g.mass[spare, *(node[a] if a in axes else 0 for a in range(g.rank))]
+            height = fit.height if is_constant(fit.height) else heights[own]
+            height = m.quotient(height, tallest.value, 0.0, 1.0) if is_wide else height
+            return Fit(
+                parked * (1 / _PARKED) - least.value,
+                None,
+                height,
+                widened[own] if flags else fit.widened,
+            )
+
+        return fit_at, least.value * (1 / m.bell_unit), m.log(tallest.value) if is_wide else 0.0

@@ -1,0 +1,1 @@
+"""A filter as data: a fixed list of operations, which every back end follows."""

@@ -1,0 +1,59 @@
+"""Takes out of a procedure whatever has no bearing on its result or on the filter."""
+
+from yaugen.codegen.plan.operations import (
+    Operation,
+    Procedure,
+    Repeat,
+    Sweep,
+    Term,
+    When,
+    Write,
+    flattened,
+    operands,
+)
+
+
+def prune(procedure: Procedure) -> None:
+    needed: set[object] = {procedure.result}
+    # A local is always written before it is read, so one walk from the end finds all.
+    procedure.body = _kept(procedure.body, needed)
+
+
+def _kept(block: list[Operation], needed: set[object]) -> list[Operation]:
+    kept = [operation for operation in reversed(block) if _is_needed(operation, needed)]
+    return kept[::-1]
+
+
+def _is_needed(operation: Operation, needed: set[object]) -> bool:
+    match operation:
+        case Term():
+            stays = operation.acts or operation in needed
+            if stays and operation.kind == "read":
+                needed.add(operation.data)
+        case Write():
+            stays = operation.store.home != "local" or operation.store in needed
+        case Sweep():
+            operation.writes = [each for each in operation.writes if _is_needed(each, needed)]
+            for level in reversed(operation.levels):
+                level[:] = [term for term in reversed(level) if _is_needed(term, needed)][::-1]
+            stays = bool(operation.writes)
+        case When():
+            operation.otherwise = _kept(operation.otherwise, needed)
+            operation.then = _kept(operation.then, needed)
+            stays = bool(operation.then or operation.otherwise)
+        case Repeat():
+            operation.body, stays = _kept(operation.body, needed), True
+    if stays:
+        needed.update(operands(operation))
+    return stays
+
+
+def reachable(roots: list[Procedure]) -> list[Procedure]:
+    """With all that they invoke, each before its first caller."""
+    found: dict[Procedure, None] = {}
+    for root in roots:
+        called = [
+            t.data for t in flattened(root.body) if isinstance(t, Term) and t.kind == "invoke"
+        ]
+        found |= dict.fromkeys([*reachable(list(dict.fromkeys(called))), root])
+    return list(found)
