@@ -13,8 +13,8 @@ from yaugen._compare_lineup import Entrant, entrant_of, obstacle, reference_of, 
 from yaugen._console import print_json, print_table, show_progress, warn
 from yaugen._filter import check_engine
 from yaugen._usage import check_target, footprint_on
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET
 from yaugen.codegen.emitting.rendering import render_sources
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET
 from yaugen.codegen.judging.figures import believable, figures_of
 from yaugen.codegen.judging.runs import (
     HELD_OUT_RUNS,

@@ -6,9 +6,9 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from yaugen._usage import footprint_on
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET, struct_bytes
 from yaugen.codegen.emitting.rendering import render_sources
 from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET, struct_bytes
 from yaugen.codegen.packaging.datasheet import Cost
 from yaugen.codegen.packaging.rendering import fits_uno
 from yaugen.codegen.support.errors import YaugenError

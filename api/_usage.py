@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET, CannotMeasure, Meter, Usage, deadline_of
 from yaugen.codegen.auto.designing import Tools, design_filter
 from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET, CannotMeasure, Meter, Usage, deadline_of
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.tracks import Compiler
 from yaugen.codegen.model.series import Series

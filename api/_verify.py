@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from yaugen._bench import Bench
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET, deadline_of
 from yaugen.codegen.filtering.interface import Design, Engine
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET, deadline_of
 from yaugen.codegen.model.series import Series
 from yaugen.codegen.model.simulation import simulate
 from yaugen.codegen.support.progress import Progress

@@ -12,9 +12,9 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from realtime_models import design_of
 
 from yaugen.codegen.emitting.rendering import render_sources
-from yaugen.codegen.methods.grid.integer.design import FixedGridDesign
 from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import load_model
 from yaugen.codegen.numerics.formats import format_named
@@ -44,8 +44,7 @@ def need_avr():
 @cache
 def cubic_sensor(number_format):
     if number_format == "fixed":
-        plan = cubic_sensor("f64")
-        return FixedGridDesign(plan.model, plan.sizes)
+        return design_of("box")
     sizes = {"axes": ["x"], "nodes": [48], "window": False, "floor": 1e-5}
     model = load_model(EXAMPLES / "cubic_sensor.toml")
     return method_named("grid").build(model, format_named(number_format), sizes)

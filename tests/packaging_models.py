@@ -59,8 +59,13 @@ FILTERS = {  # name: method, model, format, sizes
     "blind": ("ukf", BLIND, "f32", {"rule": "unscented"}),
     "bank": ("gsf", SINGLE, "f64", {"components": 3}),
     "cloud": ("particle", PAIR, "f32", {"particles": 40}),
-    "whole": ("grid", SINGLE, "fixed", {**_AXIS, "window": False}),
-    "moving": ("grid", SINGLE, "fixed", {**_AXIS, "window": True}),
+    "whole": (
+        "grid",
+        SINGLE,
+        "fixed",
+        {**_AXIS, "places": [list(range(_AXIS["nodes"][0]))], "reach": [2]},
+    ),
+    "moving": ("grid", SINGLE, "fixed", {**_AXIS, "blur": [4]}),
     "kalman": ("direct", PAIR, "fixed", {}),
 }
 

@@ -6,8 +6,8 @@ from classical_models import MOTOR, SWINGING
 
 import yaugen
 from yaugen.codegen.auto import selection
-from yaugen.codegen.auto.budgets import CannotMeasure, Usage
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import CannotMeasure, Usage
 from yaugen.codegen.methods.gaussian.blueprint import Sizes
 from yaugen.codegen.methods.gaussian.design import GaussianDesign
 from yaugen.codegen.methods.grid import method as grid

@@ -13,9 +13,9 @@ pytest.importorskip("capstone")
 from bound_rig import Recorder, excesses
 from classical_models import MOTOR, build
 from firmware_tools import need
-from fixed_grid_models import integer_grid
 from grid_models import example, grid
 from packaging_models import SINGLE, contents
+from realtime_models import design_of
 from worst_step import provoke
 
 from yaugen._bench import Bench
@@ -44,6 +44,7 @@ OWN = {
     "motor": lambda: build("gsf", MOTOR, F32, components=8, order=2),
     "iterated": lambda: build("gsf", example("uwb_odometry"), F32, components=6, iterations=2),
     "likelihood": lambda: build("gsf", example("uwb"), F32, components=6),
+    "planned": lambda: design_of("linear", "f32"),
     "cubic": lambda: grid(example("cubic_sensor"), 40, window=False, reach=(1,), squarings=4),
 }
 
@@ -83,6 +84,7 @@ def audit(design, sources, chip, shortest=False):
         ("table", "cortex-m4f", GCC),
         ("cubic", "rv32imfc", None),
         ("leg", "cortex-m7", None),
+        ("planned", "cortex-m4f", GCC),
         ("herm", "cortex-m33", GCC),
         ("exact", "cortex-m3", GCC),
         ("refit", "cortex-m4f", GCC),
@@ -111,7 +113,7 @@ def test_no_provoked_step_exceeds_the_bound(name, target, command):
 def test_no_step_is_longer_than_the_path_with_its_own_counts(level):
     """Here gcc starts a turn in one copy of a loop and ends it in another, or loads ahead."""
     need(GCC[0])
-    design = integer_grid(example("cubic_sensor_2d"), 12, window=False)
+    design = design_of("box 2d")
     sources = render_sources(design)
     chip = EmulatedFilter(design, sources, "cortex-m3", compiler=[GCC[0], level])
     assert not audit(design, sources, chip, shortest=True)[0]

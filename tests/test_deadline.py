@@ -7,7 +7,7 @@ from classical_models import MOTOR, TWO_PEAKS
 
 import yaugen
 from yaugen.codegen.auto import selection
-from yaugen.codegen.auto.budgets import CannotMeasure, Usage, deadline_of, struct_bytes
+from yaugen.codegen.judging.budgets import CannotMeasure, Usage, deadline_of, struct_bytes
 from yaugen.codegen.methods.gaussian import cost
 from yaugen.codegen.methods.registry import build_filter
 from yaugen.codegen.model.loading import parse_model, with_options

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from yaugen.codegen.auto.budgets import struct_bytes
 from yaugen.codegen.auto.contest import (
     AT_EDGES,
     GRID_SURGE,
@@ -21,6 +20,7 @@ from yaugen.codegen.auto.vetting import shape_doubt
 from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import struct_bytes
 from yaugen.codegen.methods.direct import method as direct
 from yaugen.codegen.methods.direct.design import DirectDesign
 from yaugen.codegen.methods.direct.integer.design import KalmanDesign
@@ -28,7 +28,10 @@ from yaugen.codegen.methods.direct.system import yau_system
 from yaugen.codegen.methods.gaussian import climbing, cost
 from yaugen.codegen.methods.gaussian.design import GaussianDesign
 from yaugen.codegen.methods.gaussian.sizing import Candidate, sensor_obstacle
-from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.roles import Roles, assign_roles
+from yaugen.codegen.methods.realtime.design import roles_of
+from yaugen.codegen.methods.realtime.guesses import FEWEST_NODES
+from yaugen.codegen.methods.registry import is_realtime
 
 _ITERATIONS = (2, 3)
 _PARTICLE = 100  # instructions, at the least
@@ -50,8 +53,16 @@ def is_exactly_solved(contest: Contest) -> bool:
     return direct.is_exact(yau_system(contest.model))
 
 
-def axes_of(contest: Contest) -> int:
-    return len(assign_roles(contest.model, contest.model.options.axes).axes)
+def _roles(contest: Contest) -> Roles:
+    model = contest.model
+    find = roles_of if is_realtime(model, contest.format.fixed) else assign_roles
+    return find(model, model.options.axes)
+
+
+def fewest_words(contest: Contest) -> int:
+    """Of a real-time grid's density."""
+    roles = _roles(contest)
+    return int(FEWEST_NODES ** len(roles.axes) * roles.planes)
 
 
 def _most_for_another_kind(contest: Contest) -> float:
@@ -117,7 +128,7 @@ def late_grid(contest: Contest) -> None:
 
 def _grid(contest: Contest) -> None:
     """It has at least 12 nodes on an axis, at some 35 instructions a node and a plane."""
-    roles = assign_roles(contest.model, contest.model.options.axes)
+    roles = _roles(contest)
     least = 350 * len(roles.axes) + 35 * 12 ** len(roles.axes) * roles.planes
     surge = GRID_SURGE * 4 ** (len(roles.axes) - 1)  # on several axes, its mean is well above that
     if has_one_state(contest.model) and not (
@@ -128,7 +139,7 @@ def _grid(contest: Contest) -> None:
         contest.too_dear("grid")
         return
     entry = contest.enter_sized(contest.size("grid"))
-    if contest.is_known_over(entry) and not contest.leader:
+    if contest.is_known_over(entry) and not contest.leader and "window" in entry.choice.sizes:
         # A fixed grid and a window trade code and tables against RAM and instructions.
         contest.enter_sized(contest.size("grid", window=not entry.choice.sizes["window"]))
 

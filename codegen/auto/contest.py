@@ -7,15 +7,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from yaugen.codegen.auto.budgets import Excess, Meter, Usage, excesses, measured, struct_bytes
 from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import Excess, Meter, Usage, excesses, measured, struct_bytes
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.methods.gaussian import cost
 from yaugen.codegen.methods.gaussian.blueprint import Sizes
 from yaugen.codegen.methods.gaussian.design import GaussianDesign
 from yaugen.codegen.methods.gaussian.sizing import Sizer
 from yaugen.codegen.methods.gaussian.structure import known_states
+from yaugen.codegen.methods.grid.design import GridDesign
 from yaugen.codegen.methods.referee.judge import Judge
 from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.types import Model
@@ -48,7 +49,7 @@ class Entry:
         """A sum is full at every start, so its longest step counts."""
         if isinstance(self.design, GaussianDesign):
             return cost.instructions(self.design)
-        surges = self.choice.method == "grid" and not has_one_state(self.design.model)
+        surges = isinstance(self.design, GridDesign) and not has_one_state(self.design.model)
         return self.choice.score.instructions * (GRID_SURGE if surges else 1)
 
     @property

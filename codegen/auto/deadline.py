@@ -8,18 +8,19 @@ from dataclasses import replace
 from typing import Any
 
 from yaugen.codegen.auto import contenders
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET, deadline_of, struct_bytes
 from yaugen.codegen.auto.contest import Contest, Entry
 from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET, deadline_of, struct_bytes
 from yaugen.codegen.methods.gaussian import climbing, cost
 from yaugen.codegen.methods.gaussian.blueprint import Sizes
 from yaugen.codegen.methods.gaussian.design import GaussianDesign
 from yaugen.codegen.methods.gaussian.sizing import Candidate
+from yaugen.codegen.methods.registry import is_realtime
 
 _USUAL_CYCLES = 2.0  # of a Cortex-M4F's bound, for each instruction of our estimate
 _FEWEST_CYCLES = 1.6  # likewise, on any core
-_LEAST_GRID_CYCLES = 10_000
+_LEAST_GRID_CYCLES = 150  # for each node and plane
 _FULL = 0.85  # of the components that could fit: near enough to stop measuring
 _ROUNDS = 4
 _TIE, _RESOLUTION = 1.1, 0.005  # deviations that are closer than these cannot be told apart
@@ -64,10 +65,8 @@ def _may_fit(contest: Contest, design: Design) -> bool:
 
 
 def _has_a_chance(contest: Contest, method: str) -> bool:
-    """A grid may restart and zoom within a step, so only one of a single axis has a near bound."""
     if method == "grid" and not contest.format.fixed:
-        least: int = _LEAST_GRID_CYCLES * 30 ** (contenders.axes_of(contest) - 1)
-        return deadline_of(contest.model) >= least
+        return deadline_of(contest.model) >= _LEAST_GRID_CYCLES * contenders.fewest_words(contest)
     return method == "grid" or (method == "direct" and contenders.is_exactly_solved(contest))
 
 
@@ -92,15 +91,17 @@ def _best_that_fits(contest: Contest) -> Entry | None:
 def _sized_to_fit(contest: Contest, method: str) -> None:
     """A method that sizes for accuracy is asked for less and less of it."""
     options = contest.model.options
+    if method == "grid" and is_realtime(contest.model, contest.format.fixed):
+        return _plan_to_fit(contest)
     for factor in _LOOSER:
         choice = contest.size(method, accuracy=min(factor * options.accuracy, 1))
         if (
             contenders.ends_at_horizon(contest.build(method, choice.sizes))
             and options.method != method
         ):
-            return
+            return None
         if not (over := contest.excesses(contest.note(contest.graded(choice)))):
-            return
+            return None
         share = min(excess.allowed / excess.used for excess in over)
         if method == "particle" and not options.particles:
             options = replace(
@@ -108,7 +109,17 @@ def _sized_to_fit(contest: Contest, method: str) -> None:
             )
             contest.note(contest.size(method, particles=options.particles))
         if options.particles or options.nodes or options.basis or share < 1 / _LOOSER[-1]:
+            return None
+
+
+def _plan_to_fit(contest: Contest) -> None:
+    """A plan sizes itself under a ceiling on its estimate, which each measurement corrects."""
+    ceiling = contest.model.options.max_instructions
+    for _ in range(_ROUNDS):
+        entry = contest.note(contest.size("grid", max_instructions=ceiling))
+        if not (over := contest.excesses(entry)) or (ceiling and entry.cost > ceiling):
             return
+        ceiling = max(int(0.97 * entry.cost * min(each.allowed / each.used for each in over)), 1)
 
 
 def _rank(candidate: Candidate) -> float:

@@ -6,8 +6,8 @@ import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from yaugen.codegen.auto.budgets import Meter, budgets_of, deadline_of
 from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.budgets import Meter, budgets_of, deadline_of
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.tracks import Compiler, lent_compiler, running_on
 from yaugen.codegen.judging.trials import Score, Truth

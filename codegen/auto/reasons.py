@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from yaugen.codegen.auto.budgets import DEFAULT_TARGET, budgets_of, deadline_of
 from yaugen.codegen.auto.contest import AT_EDGES, TOO_DEAR, Contest, Entry
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import DEFAULT_TARGET, budgets_of, deadline_of
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.methods.gaussian.grain import grain_of
 from yaugen.codegen.model.types import Model

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from yaugen.codegen.auto import contenders, deadline, reasons
-from yaugen.codegen.auto.budgets import CannotMeasure, Meter, budgets_of, deadline_of
 from yaugen.codegen.auto.contest import UNEARNED, Contest, Entry, has_one_state
 from yaugen.codegen.auto.kalman import enter_direct, enter_ekf
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import CannotMeasure, Meter, budgets_of, deadline_of
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.methods.referee.kalman import kalman_of
 from yaugen.codegen.methods.registry import AUTO, METHODS, method_named
@@ -24,6 +24,7 @@ _READERS = {
     "resolution": ("grid",),
     "window": ("grid", "hermite"),
     "axes": ("grid",),
+    "realtime": ("grid",),
     "basis": ("legendre", "hermite"),
     "offline_basis": ("legendre",),
     "variant": ("legendre", "hermite"),
@@ -110,7 +111,8 @@ def _earned(contest: Contest) -> Entry | None:
 
 
 def _sizes_given(model: Model) -> list[str]:
-    return [key for key in _READERS if getattr(model.options, key) not in (None, ())]
+    given = [key for key in _READERS if getattr(model.options, key) not in (None, ())]
+    return [key for key in given if key != "realtime" or model.options.realtime]
 
 
 def _readers(model: Model, keys: list[str]) -> list[str]:

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from yaugen.codegen.auto.budgets import deadline_of, struct_bytes
 from yaugen.codegen.filtering.interface import Design
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.budgets import deadline_of, struct_bytes
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.judging.tracks import is_compiled
 from yaugen.codegen.judging.trials import Score

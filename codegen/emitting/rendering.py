@@ -9,6 +9,7 @@ import numpy as np
 from yaugen import templates
 from yaugen.codegen.emitting.stamps import stamped_c
 from yaugen.codegen.emitting.template_cache import CompiledTemplates
+from yaugen.codegen.emitting.wrapping import wrapped
 from yaugen.codegen.expressions.graph import FUNCTIONS, TIME
 from yaugen.codegen.expressions.printing import statements
 from yaugen.codegen.expressions.rewriting import Clocks
@@ -48,7 +49,10 @@ class Needs:
             values = values.astype(number_format.real)
             kind, entries = f"{self._design.model.name}_real", map(number_format.literal, values)
         else:
-            kind, entries = f"{np.min_scalar_type(values.max()).name}_t", map(str, values)
+            narrowest = (
+                np.min_scalar_type(values.max()) if values.dtype == np.int64 else values.dtype
+            )
+            kind, entries = f"{narrowest.name}_t", map(str, values)
         if checked:
             self.tables.append((name, values))
         return kind, "\n".join(textwrap.wrap(", ".join(entries), 96, break_on_hyphens=False))
@@ -107,4 +111,4 @@ def render_sources(design: Design, whole: bool = True) -> dict[str, str]:
             "source.c.j2", functions=functions, body=body, **context
         ),
     }
-    return {file: stamped_c(text, model) for file, text in texts.items()}
+    return {file: stamped_c(wrapped(text), model) for file, text in texts.items()}

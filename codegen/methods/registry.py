@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, Protocol, cast
 
 from yaugen.codegen.filtering.interface import Design
+from yaugen.codegen.judging.budgets import deadline_of
 from yaugen.codegen.judging.choice import Choice
 from yaugen.codegen.model.types import Model
 from yaugen.codegen.numerics.formats import FIXED, Format, format_named
@@ -26,7 +27,8 @@ _MODULES = {
     "gsf": "gaussian.gsf",
     "particle": "particle.method",
 }
-_FIXED_MODULES = {"grid": "grid.integer.method", "direct": "direct.integer.method"}
+_REALTIME = "realtime.method"
+_FIXED_MODULES = {"grid": _REALTIME, "direct": "direct.integer.method"}
 METHODS = (AUTO, *_MODULES)
 
 
@@ -48,6 +50,21 @@ def method_named(name: str) -> Method:
     return _ByFormat(name)
 
 
+def _imported(module: str) -> Method:
+    return cast(Method, importlib.import_module(f"yaugen.codegen.methods.{module}"))
+
+
+def is_realtime(model: Model, fixed: bool) -> bool:
+    """Whether `grid` is the static plan. That also takes the models that the adaptive one cannot."""
+    if (asked := model.options.realtime) is False and fixed:
+        raise model.error(
+            "filter.realtime", "in the format fixed the grid is always real-time. Drop the key."
+        )
+    if asked is not None:
+        return asked
+    return bool(fixed or deadline_of(model) or _imported(_MODULES["grid"]).obstacle(model))
+
+
 @dataclass(frozen=True)
 class _ByFormat:
     """A method has one module for floating point, and may have another for integers."""
@@ -63,8 +80,9 @@ class _ByFormat:
         if reason := self._refusal(fixed):
             advice = "Use the method 'grid', or 'direct' for a linear model, or the format f32."
             raise model.error("filter", f"{reason}. {advice}")
-        module = (_FIXED_MODULES if fixed else _MODULES)[self.name]
-        return cast(Method, importlib.import_module(f"yaugen.codegen.methods.{module}"))
+        if self.name == "grid" and is_realtime(model, fixed):
+            return _imported(_REALTIME)
+        return _imported((_FIXED_MODULES if fixed else _MODULES)[self.name])
 
     def obstacle(self, model: Model) -> str | None:
         fixed = model.options.format == FIXED.name

@@ -131,11 +131,14 @@ class Builder:
         cells.store.scratch = True
         return cells
 
-    def table(self, name: str, values: Array, comment: str) -> Cells:
+    def table(self, name: str, values: Array, comment: str, is_factor: bool = False) -> Cells:
+        """A factor is rounded here, as far as a product would round it."""
         limits = values.min().item(), values.max().item()
         store = self.store(name, values.shape, limits, comment, "table").store
         is_whole = np.issubdtype(values.dtype, np.integer)
-        store.values = values if is_whole else self.maths.entries(values, store.point)
+        store.point -= self.maths.spare_bits * is_factor
+        store.values = entries = values if is_whole else self.maths.entries(values, store.point)
+        store.low, store.high = entries.min().item(), entries.max().item()
         return Cells(self, self._blocks.table(store))
 
     def local(self, name: str, start: Number, limits: tuple[float, float] | None) -> Cells:

@@ -120,11 +120,11 @@ class Floats(Arithmetic):
             return math.log(value)
         return self._real("call", value, data="log_of_normal")
 
-    def bell(self, exponent: Number) -> Number:
+    def bell(self, exponent: Number, height: Number = 1.0) -> Number:
         if is_constant(exponent):
-            return math.exp(-exponent / self.bell_unit)
-        falloff = self._real("call", exponent, data="falloff")
-        return self._real("/", 1.0, falloff, limits=Interval(0, 1))
+            return height * math.exp(-exponent / self.bell_unit)
+        falloff, (low, high) = self._real("call", exponent, data="falloff"), interval(height)
+        return self._real("/", height, falloff, limits=Interval(min(low, 0), max(high, 0)))
 
     def formulas(
         self, wanted: Mapping[str, Wanted], bindings: Mapping[str, Binding]

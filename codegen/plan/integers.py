@@ -64,7 +64,7 @@ class Integers(Arithmetic):
 
     def __init__(self, short: bool) -> None:
         super().__init__()
-        self.short = short
+        self.short, self.spare_bits = short, (30 - _SHORT) * short
 
     def word(self, number: Number, point: int) -> Number:
         """The whole number that counts it in 2^-point."""
@@ -245,11 +245,11 @@ class Integers(Arithmetic):
         word = self._call("log_of", self.positive(value), limits=Interval(0, 22 * 2**16))
         return _pointed(word - round(value.point * math.log(2) * 2**16), 16)
 
-    def bell(self, exponent: Number) -> Number:
+    def bell(self, exponent: Number, height: Number = 1.0) -> Number:
         if is_constant(exponent):
-            return 2.0**-exponent
+            return height * 2.0**-exponent
         bits = self.word(self.clamp(exponent, 0, 31), 16)
-        return _pointed(self._call("fade", bits, limits=Interval(0, 2**30)), 30)
+        return height * _pointed(self._call("fade", bits, limits=Interval(0, 2**30)), 30)
 
     def formulas(
         self, wanted: Mapping[str, Wanted], bindings: Mapping[str, Binding]

@@ -31,6 +31,15 @@ class Store:
     page: Store | None = None  # holds the first index of the half that later calls read
     scratch: bool = False  # every call that reads it writes it first
 
+    @property
+    def packed(self) -> Array:
+        """A table as the C holds it. No unsigned type is as wide as an int, so none stays unsigned."""
+        assert self.values is not None
+        if self.type == REAL:
+            return self.values
+        fits = (k for k in ("u1", "i2", "i4") if (self.values.astype(k) == self.values).all())
+        return self.values.astype(next(fits))
+
 
 @dataclass(eq=False)
 class Term:

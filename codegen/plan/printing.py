@@ -159,6 +159,8 @@ class Printer:
                 return self._array(data), _ATOM
             case "read" if term.type == WIDE and data.home == "filter":
                 return self._call(self._function("wide_at"), self.place(data, args))
+            case "read" if data.home == "table" and data.packed.itemsize == 2:
+                return f"(int32_t){self.place(data, args)}", _UNARY
             case "read":
                 return self.place(data, args), _ATOM
             case "negate" | "!":
@@ -207,7 +209,7 @@ class Printer:
         if term.type == REAL or (term.kind != "constant" and term not in self._texts):
             return True
         if term.kind == "read":
-            return bool(term.data.home != "table")
+            return bool(term.data.home != "table" or term.data.packed.itemsize > 1)
         return term.kind == "call" or (term.kind in "+-*>>" and self._has_32_bits(term.args[0]))
 
     def _book(self, term: Term) -> _Text:

@@ -126,6 +126,7 @@ class Arithmetic(ABC):
 
     format: Format
     bell_unit: float  # `bell` takes its exponent times this
+    spare_bits = 0  # of a word that is the right factor of a product
     lift: float  # added to masses, to keep them clear of subnormal numbers
 
     def __init__(self) -> None:
@@ -328,8 +329,8 @@ class Arithmetic(ABC):
         """Of a positive number."""
 
     @abstractmethod
-    def bell(self, exponent: Number) -> Number:
-        """About exp(-exponent / bell_unit), for an exponent that is not negative."""
+    def bell(self, exponent: Number, height: Number = 1.0) -> Number:
+        """`height` times about exp(-exponent / bell_unit), for an exponent that is not negative."""
 
     @abstractmethod
     def formulas(

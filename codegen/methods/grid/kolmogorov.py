@@ -87,6 +87,8 @@ def solve_band(
     shape = np.maximum(np.nan_to_num(transition) @ shares.T, 0)
 
     nearest = np.rint(np.interp(mean, nodes, range(len(nodes)))).astype(int)
+    if (nearest[..., 1:-1] == np.arange(1, len(nodes) - 1)).all():
+        nearest[:] = range(len(nodes))  # what an edge reflects is no reason to widen every row
     width = np.gradient(nodes)[nearest]
     std = float(np.sqrt(np.maximum(variance, 0) / width**2).max())
     # With less reach than this, no weights could have the variance.

@@ -24,14 +24,10 @@ def obstacle(model: Model) -> str | None:
     return None
 
 
-def check_given_sizes(model: Model, number_format: Format) -> None:
-    """Refuses what is too large before any long work."""
-    roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
-    check_fits(model, number_format, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
-
-
 def choose(model: Model, number_format: Format, progress: Progress) -> Choice:
-    check_given_sizes(model, number_format)
+    roles, nodes = assign_roles(model, model.options.axes), model.options.nodes or (1,)
+    # What is too large is refused before any long work.
+    check_fits(model, number_format, nodes * len(roles.axes) if len(nodes) == 1 else nodes, roles)
     found = Search(model, number_format, build_yardstick(model, progress), progress).best()
     return Choice("grid", asdict(found.sizes), found.score)
 
@@ -41,8 +37,8 @@ def build(model: Model, number_format: Format, sizes: dict[str, Any]) -> GridDes
 
 
 def sizes_from(stored: dict[str, Any]) -> Sizes:
-    return Sizes(**{key: _frozen(value) for key, value in stored.items()})
+    return Sizes(**{key: frozen(value) for key, value in stored.items()})
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def frozen(value: Any) -> Any:
+    return tuple(map(frozen, value)) if isinstance(value, list) else value

@@ -29,6 +29,10 @@ class Roles:
         return 1 + len(self.linear) + len(self.pairs)
 
     @property
+    def feeds_linear(self) -> bool:
+        return any(axis.name in s.dynamics.symbols for axis in self.axes for s in self.linear)
+
+    @property
     def others(self) -> str:
         """The states with no axis, as the end of a sentence."""
         groups = (self.linear, "linear"), (self.known, "known exactly")
@@ -72,6 +76,16 @@ def assign_roles(
             "Turn a state into an input, or split the model.",
         )
     return Roles(tuple(axes), tuple(linear), tuple(known))
+
+
+def given_nodes(model: Model, roles: Roles) -> tuple[int, ...] | None:
+    nodes, rank = model.options.nodes, len(roles.axes)
+    if nodes and len(nodes) not in (1, rank):
+        names = ", ".join(state.name for state in roles.axes)
+        raise model.error(
+            "filter.nodes", f"give one count, or one for each axis. The axes are: {names}."
+        )
+    return nodes * (rank // len(nodes)) if nodes else None
 
 
 def _known_states(model: Model, on_axes: Collection[str]) -> list[State]:

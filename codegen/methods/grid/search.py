@@ -11,7 +11,7 @@ from yaugen.codegen.judging.tracks import lent_compiler
 from yaugen.codegen.judging.trials import MARGIN, Score, Trial, measure
 from yaugen.codegen.methods.grid import cost, kolmogorov
 from yaugen.codegen.methods.grid.design import GridDesign
-from yaugen.codegen.methods.grid.roles import assign_roles
+from yaugen.codegen.methods.grid.roles import assign_roles, given_nodes
 from yaugen.codegen.methods.grid.room import smaller_rooms
 from yaugen.codegen.methods.grid.shortcuts import with_shortcuts
 from yaugen.codegen.methods.grid.sizes import Sizes
@@ -56,8 +56,6 @@ def _in_c(
 
 
 class Search:
-    shortcuts = True  # the integer grid has none
-
     def __init__(
         self, model: Model, number_format: Format, yardstick: Yardstick, progress: Progress
     ) -> None:
@@ -65,13 +63,13 @@ class Search:
         self.progress = progress
         self.roles = assign_roles(model, yardstick.pilot.base.axes)
         self.rank = len(self.roles.axes)
-        self.nodes = self._given_nodes()
+        self.nodes = given_nodes(model, self.roles)
         self.sizes_given = bool(self.nodes or model.options.resolution)
         self.target = MARGIN * model.options.accuracy
 
     def best(self) -> Candidate:
         found = self._best_kind()
-        if not (self.shortcuts and self.sizes_given):
+        if not self.sizes_given:
             return found
         # Whoever gives more nodes wants a closer filter, so shortcuts must keep up with them.
         reached = max(min(found.score.worst, self.model.options.accuracy), _CLOSEST)
@@ -97,20 +95,8 @@ class Search:
             return min(passing, key=lambda candidate: candidate.score.instructions)
         return min(map(self._in_full, found), key=lambda candidate: candidate.score.worst)
 
-    def _given_nodes(self) -> tuple[int, ...] | None:
-        nodes = self.model.options.nodes
-        if nodes and len(nodes) not in (1, self.rank):
-            names = ", ".join(state.name for state in self.roles.axes)
-            raise self.model.error(
-                "filter.nodes", f"give one count, or one for each axis. The axes are: {names}."
-            )
-        return nodes * (self.rank // len(nodes)) if nodes else None
-
-    def design(self, sizes: Sizes) -> Design:
-        return GridDesign(self.model, self.format, sizes)
-
     def _sped_up(self, sizes: Sizes) -> Sizes:
-        if not self.shortcuts or self.sizes_given:
+        if self.sizes_given:
             return sizes
         return self._with_shortcuts(sizes, self.model.options.accuracy)
 
@@ -118,7 +104,7 @@ class Search:
         return with_shortcuts(sizes, self.model, self.roles.axes, self.yardstick.trials, accuracy)
 
     def _try(self, sizes: Sizes, give_up: float | None = None) -> Candidate:
-        design = self.design(sizes)
+        design = GridDesign(self.model, self.format, sizes)
         self.progress(f"Trying: {design.summary()}", None)
         trials = self.yardstick.trials
         score = measure(design, trials, give_up or self.target, _in_c(design, sizes, trials))
@@ -200,7 +186,7 @@ class Search:
         pilot = replace(pilot, base=base)
         found = self._climb([pilot.sized(r, self.nodes) for r in resolutions], 1)
         coarser = [r for r in resolutions if r < found.sizes.resolution]
-        if found.passes and coarser and self.shortcuts:
+        if found.passes and coarser:
             halfway = round((coarser[-1] + found.sizes.resolution) / 2, 2)
             found = self._cheaper(found, pilot.sized(halfway, self.nodes))
         if not found.passes and base.stretch_every > 1:
@@ -218,7 +204,7 @@ class Search:
             return self._lowest(ladder, found, lambda count: (count - 1) // 3)
 
         ample = GridDesign(self.model, self.format, found.sizes)
-        if self.rank != 2 or not self.shortcuts:
+        if self.rank != 2:
             return lowest(smaller_rooms(ample, ()))
         serving = smaller_rooms(ample, self.yardstick.runs.long)
         if (small := lowest([s for s in serving if s.capacity <= _MODEST_ROOM])) is not found:

@@ -1,7 +1,8 @@
 """Noise that reaches further than the transport's kernel."""
 
 from yaugen.codegen.filtering.kalman import dot
-from yaugen.codegen.methods.realtime.grid import Frame, Grid
+from yaugen.codegen.methods.realtime.axes import Frame
+from yaugen.codegen.methods.realtime.grid import Grid
 from yaugen.codegen.methods.realtime.pages import Pages
 from yaugen.codegen.methods.realtime.sizes import BLUR_REACH
 from yaugen.codegen.plan.values import Number
@@ -24,7 +25,7 @@ def blur_shares(g: Grid, variance: Number, radius: int) -> tuple[Number, list[Nu
 
 
 def blur(g: Grid, pages: Pages, a: int, frame: Frame, shares: list[Number]) -> None:
-    axis, radius = g.axes[a], len(shares) - 1
+    axis, radius = g.windows[a], len(shares) - 1
     nodes = axis.node_of(frame, range(-radius, axis.nodes + radius), mirror=True)
     with g.sweep(f"The rest of the noise along {axis.name}.", [a]) as node:
 

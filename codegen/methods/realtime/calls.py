@@ -9,6 +9,7 @@ from yaugen.codegen.methods.realtime.grid import Grid
 from yaugen.codegen.methods.realtime.queries import Queries
 from yaugen.codegen.methods.realtime.refining import normalise
 from yaugen.codegen.methods.realtime.rulers import Ruler
+from yaugen.codegen.methods.realtime.sliding import Sliding
 from yaugen.codegen.methods.realtime.starts import Starts
 from yaugen.codegen.methods.realtime.tally import Tally
 from yaugen.codegen.methods.realtime.transport import Transport
@@ -23,7 +24,9 @@ class Calls:
     def __init__(self, g: Grid) -> None:
         self._g, b = g, g.b
         self._tally, self._starts = Tally(g), Starts(g)
-        self._transport = Transport(g, self._tally, Dynamics(g.model, g.roles, g.sizes))
+        self._transport = (Sliding if g.boxes else Transport)(
+            g, self._tally, Dynamics(g.model, g.roles, g.sizes)
+        )
         self._update = Update(g, self._tally, self._starts)
         self._estimate = b.procedure("estimate", "", lambda: estimate(g, self._tally), "out")
         b.procedure("init", "", self._init)
@@ -42,7 +45,7 @@ class Calls:
 
     def _begin(self) -> None:
         self._update.clear()
-        for rest in self._transport.framing.rests.values():
+        for rest in self._transport.rests:
             rest.value = 0.0
         self._tally.run()
 

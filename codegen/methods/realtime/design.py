@@ -25,6 +25,8 @@ def realtime_design(model: Model, number_format: Format, sizes: Sizes) -> Planne
     grid = Grid(builder := Builder(maths), model, roles, sizes)
     Calls(grid).add_queries()
     shape, names = " x ".join(map(str, sizes.nodes)), ", ".join(s.name for s in roles.axes)
-    kind = "window" if sizes.window else "fixed grid"
-    summary = f"A real-time {kind} of {shape} nodes over {names}{roles.others}"
+    stored = " x ".join(str(len(places)) for places in sizes.places)
+    kind = f"window of {shape}" if not stored else f"fixed grid of {stored}"
+    box = f", of which {shape} are in use at a time" if stored not in ("", shape) else ""
+    summary = f"A real-time {kind} nodes over {names}{box}{roles.others}"
     return planned("grid", summary, builder, grid.books, sizes)

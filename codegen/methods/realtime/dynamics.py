@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from yaugen.codegen.expressions.derivatives import jacobian
+from yaugen.codegen.expressions.derivatives import derivative, jacobian
 from yaugen.codegen.expressions.evaluation import evaluate
 from yaugen.codegen.expressions.flow import runge_kutta
 from yaugen.codegen.expressions.graph import (
@@ -118,6 +118,15 @@ class Dynamics:
     def spread(self, a: int) -> Expr:
         """The std of all noise on an axis."""
         return call("sqrt", self.own[a] + self.shared[a][a])
+
+    def stretch(self, a: int) -> Expr:
+        """What an axis's own variance gains, as a share, where its drift's slope is not constant.
+
+        On average the noise comes halfway through a substep, and is stretched for the other half.
+        """
+        slope = derivative(self.rulers[a].state.dynamics, self.names[a])
+        counts = self._model.continuous and self._varies(slope) and self.own[a] is not ZERO
+        return self._length * slope if counts else ZERO
 
     def drivers(self, a: int) -> list[int]:
         """The rows of the linear states that move an axis."""

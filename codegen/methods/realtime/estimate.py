@@ -16,7 +16,7 @@ def ticks_at(g: Grid, a: int, cells: Number) -> Number:
     ticks = axis.frame.spacing * cells
     if axis.periodic:
         return axis.ruler.confined(
-            m, axis.frame.origin + m.whole(m.clamp(ticks, -axis.widest, axis.ruler.span))
+            m, axis.frame.origin + m.whole(m.clamp(ticks, -axis.ruler.span, axis.ruler.span))
         )
     return axis.frame.origin + ticks
 
@@ -37,11 +37,9 @@ def estimate(g: Grid, tally: Tally) -> Number:
         means.append(ticks_at(g, a, tally.centre[a].value))
         widths.append(b.named("width", m.root(variance)))
         stds.append(axis.frame.spacing * widths[-1])
-        status.add(
-            Status.COARSE,
-            (variance < _COARSE_VARIANCE)
-            & (axis.frame.spacing > axis.finest if g.sizes.window else 1),
-        )
+        cell = axis.width(axis.nodes // 2)
+        can_close = axis.frame.spacing > g.windows[a].finest if g.windows else 1
+        status.add(Status.COARSE, (variance < cell * cell * _COARSE_VARIANCE) & can_close)
         status.add(Status.EDGE, _is_piled(g, tally, a))
     for i, (ruler, base) in enumerate(zip(g.linear, g.bases, strict=True)):
         means.append(b.named("mean", tally.moments[i] + base.value))
@@ -82,7 +80,8 @@ def _is_piled(g: Grid, tally: Tally, a: int) -> Number:
     axis, most = g.axes[a], tally.sum.value * max(_EDGE_MASS, 1.5 / g.axes[a].nodes)
     if axis.periodic:
         return 0
-    frame, ruler = axis.frame, axis.ruler
-    at_low = (tally.marginal(a, 0) > most) & (frame.origin - frame.spacing < ruler.low)
-    at_high = frame.origin + frame.spacing * axis.nodes > ruler.high
-    return at_low | ((tally.marginal(a, axis.nodes - 1) > most) & at_high)
+    is_piled = [tally.marginal(a, end) > most for end in (0, axis.nodes - 1)]
+    if g.boxes:  # its own ends confine the density as the range's do
+        return is_piled[0] | is_piled[1]
+    at_low, at_high = g.windows[a].at_edges()
+    return (is_piled[0] & at_low) | (is_piled[1] & at_high)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from yaugen.codegen.expressions.graph import ZERO, call
+from yaugen.codegen.methods.realtime.axes import Frame
 from yaugen.codegen.methods.realtime.dynamics import Dynamics
-from yaugen.codegen.methods.realtime.grid import Frame, Grid
+from yaugen.codegen.methods.realtime.grid import Grid
 from yaugen.codegen.methods.realtime.sizes import widest_noise
 from yaugen.codegen.methods.realtime.tally import Tally
 from yaugen.codegen.plan.builder import Cells
@@ -36,7 +37,7 @@ class Framing:
         self._g, self._tally, self._dynamics = g, tally, dynamics
         self.rests: dict[int, Cells] = {
             a: g.b.store(f"rest_{axis.name}", (), (-1.0, 1.0), "drift that is yet to fill a tick")
-            for a, axis in enumerate(g.axes)
+            for a, axis in enumerate(g.windows)
             if self.is_carried(a) and dynamics.changes[a] is not ZERO
         }
 
@@ -44,15 +45,13 @@ class Framing:
         return self._dynamics.changes[a].symbols.isdisjoint(self._dynamics.names)
 
     def move(self, a: int, extra: Mapping[str, Binding]) -> Move:
-        g, m, dynamics, axis = self._g, self._g.m, self._dynamics, self._g.axes[a]
+        g, m, dynamics, axis = self._g, self._g.m, self._dynamics, self._g.windows[a]
         at_rest, most = g.bound({}) | dict(extra), float(axis.ruler.span)
         noise = g.worked_out(Wanted(call("sqrt", dynamics.own[a]), most), at_rest, "noise")
         noise, carry = m.clamp(noise, 0.0, most), 0
         if a in self.rests:
             change = g.worked_out(Wanted(dynamics.changes[a]), at_rest, "drift")
             carry = carried(g, self.rests[a], change, axis.ruler.farthest)
-        if not g.sizes.window:
-            return Move(axis.frame, carry, noise)
         plain = self.is_carried(a) and not dynamics.is_pointed(a)
         reach = _Reach(0, 0, noise) if plain else self._probe(a, extra)
         middle, width = self._extent(a, reach)
@@ -60,14 +59,15 @@ class Framing:
         wanted = g.b.named("wanted", m.whole(width * (_ROOM / axis.nodes)))
         fits = (width < spacing * axis.nodes + 1) & (wanted > m.whole(spacing * (1 / _SLACK)))
         least = self._least_spacing(a, noise)
-        middle = middle + (carry if plain else reach.shift)
-        return Move(
-            axis.framed(middle, m.maximum(m.select(fits, spacing, wanted), least)), carry, noise
+        middle = m.clamp(
+            middle + (carry if plain else reach.shift), -(2**29 + 2**28), 2**29 + 2**28
         )
+        spacing = m.maximum(m.select(fits, spacing, wanted), least)
+        return Move(axis.framed(middle, spacing, drifts=a in self.rests), carry, noise)
 
     def _extent(self, a: int, reach: _Reach) -> tuple[Number, Number]:
         """The middle before the move, such that a window there has the same nodes; and the width."""
-        g, b, m, tally, axis = self._g, self._g.b, self._g.m, self._tally, self._g.axes[a]
+        g, b, m, tally, axis = self._g, self._g.b, self._g.m, self._tally, self._g.windows[a]
         frame, lowest, highest = axis.frame, tally.lowest[a].value, tally.highest[a].value
         # Where the density touches an end, it would have gone further.
         touches = [m.equal(lowest, 0), m.equal(highest, axis.nodes - 1)]
@@ -75,7 +75,7 @@ class Framing:
         count = b.named("count", m.maximum(highest + touches[1] + 1 - first, 1))
         halves = 2 * first + count - 1 + ((count + axis.nodes) & 1)
         if axis.periodic:  # a ring turns so that its seam is across from the mean
-            nearest = m.whole(m.clamp(tally.centre[a].value, 0.0, axis.nodes - 1.0) + 0.5)
+            nearest = tally.nearest()[a]
             is_closed = axis.is_ring(frame) & (touches[0] | touches[1])
             halves = m.select(is_closed, 2 * nearest + (axis.nodes + 1) % 2, halves)
         halves = m.promise(halves, -2, 2 * axis.nodes + 2, "the middle of the extent")
@@ -93,20 +93,20 @@ class Framing:
         g, m = self._g, self._g.m
         slopes = self._dynamics.steady_slopes(a) or [float(a == b) for b in range(g.rank)]
         least = m.whole(noise * (1 / widest_noise(g.sizes.radius(a)))) + 2
-        for slope, axis in zip(slopes, g.axes, strict=True):
+        for slope, axis in zip(slopes, g.windows, strict=True):
             least = m.maximum(m.whole(axis.frame.spacing * (abs(slope) / MOST_ZOOM)), least)
         return least
 
     def _probe(self, a: int, extra: Mapping[str, Binding]) -> _Reach:
         """Tries the motion at places all over the box that holds the density."""
         g, b, m, tally, dynamics = self._g, self._g.b, self._g.m, self._tally, self._dynamics
-        axis, ruler, drivers = g.axes[a], g.axes[a].ruler, dynamics.drivers(a)
+        axis, ruler, drivers = g.windows[a], g.windows[a].ruler, dynamics.drivers(a)
         span, seen = float(ruler.span), sorted({a, *g.axes_in(dynamics.reads(a))})
         is_straight = dynamics.is_affine(a) and not g.axes_in(dynamics.spread(a).symbols)
         bits = 0 if is_straight else _PROBE_BITS[len(seen)]
-        starts = {c: g.axes[c].place(g.axes[c].frame, tally.lowest[c].value) for c in seen}
+        starts = {c: g.windows[c].place(g.windows[c].frame, tally.lowest[c].value) for c in seen}
         lengths = {
-            c: g.axes[c].frame.spacing
+            c: g.windows[c].frame.spacing
             * m.maximum(tally.highest[c].value - tally.lowest[c].value, 0)
             for c in seen
         }
@@ -122,7 +122,7 @@ class Framing:
         comment = f"Where the density's box lands on {axis.name}, in ticks from its start."
         with b.sweep(comment, {f"j{c}": 2**bits + 1 for c in seen}) as probes:
             along = {c: (lengths[c] >> bits) * j for c, j in zip(seen, probes, strict=True)}
-            places = {c: g.axes[c].ruler.confined(m, starts[c] + along[c]) for c in seen}
+            places = {c: g.windows[c].ruler.confined(m, starts[c] + along[c]) for c in seen}
             found = g.books.formulas(wanted, g.bound(places, means) | dict(extra))
             doubt = 0.0
             for i in drivers:
@@ -147,3 +147,13 @@ def carried(g: Grid, rest: Cells, change: Number, farthest: int) -> Number:
     whole = g.b.named("carry", m.whole(m.clamp(exact, -farthest, farthest)))
     rest.value = m.clamp(exact - whole, -1.0, 1.0)
     return whole
+
+
+def move_known(g: Grid, dynamics: Dynamics, extra: Mapping[str, Binding]) -> None:
+    wanted = {
+        f"change{k}": Wanted(dynamics.change_of(each.ruler)) for k, each in enumerate(g.known)
+    }
+    changes = g.books.formulas(wanted, g.bound({}) | dict(extra))
+    for each, change in zip(g.known, changes.values(), strict=True):
+        whole = carried(g, each.rest, change, each.ruler.farthest)
+        each.ticks.value = each.ruler.confined(g.m, each.ticks.value + whole)

@@ -31,14 +31,16 @@ from yaugen.codegen.filtering.variables import mix_symbol
 from yaugen.codegen.methods.grid.bells import bells_of, never_negative
 from yaugen.codegen.methods.grid.sensors import residual_of
 from yaugen.codegen.methods.grid.zooming import samples_of
-from yaugen.codegen.methods.realtime.grid import Grid, Node, plain
+from yaugen.codegen.methods.realtime.grid import Grid, plain
 from yaugen.codegen.model.simulation import peak_log_likelihood
 from yaugen.codegen.model.types import GaussianSensor, Model
 from yaugen.codegen.plan.values import Binding, Number, Wanted
 
 NARROWEST = 0.6  # cells; the std of a likelihood that the nodes still sample well
 _TOLERATED = 1.5  # times sharper, which only the coarsest window meets
+_NOTICEABLE = 1.1  # widening
 _MOST_WIDENING = 2.0**18
+_OWN_TAIL = 15.0  # stds
 FARTHEST = 32.0  # stds; in integers a residual saturates there
 _TOLERANCE = 2.0**-8  # of a residual or a log-likelihood in integers
 _ALWAYS_DEFINED = {"abs", "atan", "cos", "erf", "erfc", "floor", "max", "min", "mul", "sign", "sin"}
@@ -73,6 +75,10 @@ def _sampled(expr: Expr, points: Mapping[str, Number]) -> Number:
     return np.abs(np.nan_to_num(evaluate(expr, points), posinf=0, neginf=0))
 
 
+def _has_table(expr: Expr) -> bool:
+    return any(node.op == "table" for node in walk([expr]))
+
+
 def _is_defined(expr: Expr) -> bool:
     """Whether it is a number everywhere."""
     return all(
@@ -98,34 +104,42 @@ class Likelihood:
             self._fit, self._varies = sensor.log_likelihood - self.offset, False
         self.absorbs = any(ruler.name in self._fit.symbols for ruler in g.linear)
         self.axes = list(range(g.rank)) if self.absorbs else g.axes_in(self._fit.symbols)
+        # A linear state that an axis moves can pin that axis down, with no slope to show for it.
+        self.is_fed = self.absorbs and g.roles.feeds_linear
         self.may_be_nan = not _is_defined(self._fit)
-        slopes = sharpness(model, index, [axis.name for axis in g.axes])
+        slopes = sharpness(model, index, [axis.name for axis in g.windows])
         steps = [
             NARROWEST * s * a.widest * a.ruler.scale.unit
-            for s, a in zip(slopes, g.axes, strict=True)
+            for s, a in zip(slopes, g.windows, strict=True)
         ]
         self._steep = [a for a, step in enumerate(steps) if step > _TOLERATED]
         self.widens = bool(self._steep)
-        self._most = min(2.0 ** math.ceil(math.log2(1.25 * max(*steps, 0.8))), _MOST_WIDENING)
+        self._most = min(2.0 ** math.ceil(math.log2(1.25 * max([*steps, 0.8]))), _MOST_WIDENING)
         self._index = index
 
-    def at(self, node: Node, given: Mapping[str, Binding]) -> Fit:
+    def at(
+        self, positions: Mapping[int, Number], gaussian: list[Number], given: Mapping[str, Binding]
+    ) -> Fit:
         g = self._g
-        gaussian = g.gaussian(g.live_planes.value, node) if self.absorbs else []
-        bindings = g.at(node, gaussian) | dict(given)
+        bindings = g.bound(positions, gaussian) | dict(given)
         for a in self._steep:
-            bindings[f"@cell{a}"] = plain(g.axes[a].frame.spacing, g.axes[a].widest)
+            bindings[f"@cell{a}"] = plain(g.axes[a].frame.spacing, g.windows[a].widest)
         if isinstance(self._sensor, GaussianSensor):
             return self._gaussian(self._sensor, bindings, gaussian)
         return self._general(bindings)
 
+    def _beside(self, expr: Expr, a: int, cells: float) -> Expr:
+        ruler = self._g.axes[a].ruler
+        return substitute(
+            expr, {ruler.name: ruler.symbol + cells * ruler.scale.unit * symbol(f"@cell{a}")}
+        )
+
     def _steps(self, expr: Expr, a: int) -> Expr:
         """Its change over one cell. A table's own slope would miss its kinks, and costs more."""
-        axis = self._g.axes[a]
-        cell = symbol(f"@cell{a}") * axis.ruler.scale.unit
-        if any(node.op == "table" for node in walk([expr])):
-            return substitute(expr, {axis.name: symbol(axis.name) + cell}) - expr
-        return derivative(expr, axis.name) * cell
+        ruler = self._g.axes[a].ruler
+        if _has_table(expr):
+            return self._beside(expr, a, 0.5) - self._beside(expr, a, -0.5)
+        return derivative(expr, ruler.name) * symbol(f"@cell{a}") * ruler.scale.unit
 
     def _widening(self, sensor: GaussianSensor, bindings: Mapping[str, Binding]) -> Number:
         """The factor by which the noise must grow at this node."""
@@ -133,7 +147,7 @@ class Likelihood:
         is_mixed = mix_symbol(self._index) in self._fit.symbols
         value, noise = (self._fit, ONE) if is_mixed else (sensor.value, sensor.noise)
         for a in self._steep:
-            axis, step = g.axes[a], self._steps(value, a) * NARROWEST / noise
+            axis, step = g.windows[a], self._steps(value, a) * NARROWEST / noise
             if m.format.fixed and g.sizes.short:  # then the step over the widest cell is a table
                 widest = substitute(step, {f"@cell{a}": constant(axis.widest)})
                 part = m.share(axis.frame.spacing, axis.widest, 0.0, 1.0, "the widest")
@@ -141,7 +155,7 @@ class Likelihood:
                 change = m.coarse(change) * m.coarse(part)
             else:
                 change = g.worked_out(Wanted(step, self._most, 1 / 16), bindings, "slope")
-            found = m.maximum(change if never_negative(step) else m.absolute(change), found)
+            found = m.maximum(m.absolute(change), found)
         return g.b.named("widening", found)
 
     def _gaussian(
@@ -152,7 +166,10 @@ class Likelihood:
         unit = math.sqrt(m.bell_unit / 2)
         farthest, widening = unit * FARTHEST, self._widening(sensor, bindings)
         most = None if gaussian else farthest * (self._most if self.widens else 1)
-        wanted = {"residual": Wanted(unit * self._fit, most, unit * _TOLERANCE)}
+        fit, is_kinked = self._fit, len(self._steep) == 1 and _has_table(self._fit)
+        if is_kinked:  # the cell's ends are looked up anyway, and the cells then leave no gaps
+            fit = 0.5 * sum((self._beside(fit, self._steep[0], k) for k in (-0.5, 0.5)), ZERO)
+        wanted = {"residual": Wanted(unit * fit, most, unit * _TOLERANCE)}
         wanted["height"] = Wanted(self._noise / call("abs", sensor.noise) if self._varies else ONE)
         parts = affine(self._fit, [ruler.name for ruler in g.linear]) if gaussian else [ZERO]
         assert parts is not None  # that is what made the states linear
@@ -166,7 +183,11 @@ class Likelihood:
                 narrowing = narrowing if g.sizes.short else m.reciprocal(widening)
             else:
                 residual = residual * narrowing
-            return Fit(residual * residual, None, height * narrowing, None if self.widens else 0)
+            exponent = self._cut(residual * residual, narrowing * narrowing, is_kinked)
+            # Plain heights show the widening by themselves, which saves a test at each node.
+            is_plain = self.widens and not (self._varies or m.is_wide(narrowing))
+            widened = None if is_plain else m.less(_NOTICEABLE, widening)
+            return Fit(exponent, None, height * narrowing, widened)
 
         update = KalmanUpdate(lambda i, j: gaussian[g.pair(i, j)], slopes)
         explained = m.absolute(update.explained) if len(slopes) > 1 else update.explained
@@ -188,7 +209,20 @@ class Likelihood:
                 m.maximum(entry, gaussian[g.pair(i, i)] * kept) if i == j and slopes[1:] else entry
             )
         widened = explained + 1.0 < least if self.widens else 0
-        return Fit(residual * surprise, None, height * m.root(share), widened, after)
+        exponent = self._cut(residual * surprise, (explained + 1.0) * share, is_kinked)
+        return Fit(exponent, None, height * m.root(share), widened, after)
+
+    def _cut(self, exponent: Number, own: Number, is_kinked: bool) -> Number:
+        """Past a kink, a widened tail would show a peak where the table never comes near.
+
+        `own` is the share of the variance that is not widening. With a look to come, a cell need
+        only see the readings that fall within it.
+        """
+        if not is_kinked:
+            return exponent
+        m, cells = self._g.m, 0.6 if self._g.sizes.looks else 1.1
+        limit = (own * _OWN_TAIL**2 + (cells / NARROWEST) ** 2) * (m.bell_unit / 2)
+        return m.select(exponent > limit, m.bell_unit * FARTHEST**2 / 2, exponent)
 
     def _general(self, bindings: Mapping[str, Binding]) -> Fit:
         g, m, deficit = self._g, self._g.m, -without_underflow(self._fit)
@@ -202,7 +236,7 @@ class Likelihood:
             found = g.books.formulas(wanted, bindings)
             return Fit(
                 agreement=sum(
-                    m.bell(found[f"square{k}"]) * found[f"height{k}"] for k in range(len(bells))
+                    m.bell(found[f"square{k}"], found[f"height{k}"]) for k in range(len(bells))
                 )
             )
         widened = deficit

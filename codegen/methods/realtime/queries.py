@@ -128,14 +128,18 @@ class Queries:
         g, b, m, axis = self._g, self._g.b, self._g.m, self._g.axes[a]
         frame, count = axis.frame, axis.nodes
         turns, ticks = self._past(axis.ruler, value, frame.origin - (frame.spacing >> 1))
-        cells = b.named("cells", m.quotient(m.wide(ticks), frame.spacing, -1.0, count + 1.0))
+        place = m.quotient(m.wide(ticks), frame.spacing, -1.0, axis.ends[1] + 2.0) - 0.5
+        cells = b.named("cells", axis.index_at(place) + 0.5)
         inverse = m.reciprocal(self._area.value)
         if is_density:
+            width = axis.width(m.whole(m.clamp(cells, 0.0, count - 0.5)))
             is_outside = (cells < -0.01) | (cells > count + 0.01)
             return m.select(
                 is_outside,
                 0.0,
-                inverse * m.reciprocal(frame.spacing) * self._height(a, cells - 0.5),
+                inverse
+                * m.reciprocal(m.wide(width) * frame.spacing)
+                * self._height(a, cells - 0.5),
             )
         cells = m.clamp(cells, 0.0, float(count))
         whole, area = b.named("whole", m.whole(cells)), b.local("area", 0.0, None)
@@ -173,27 +177,33 @@ class Queries:
         turns, ticks = self._past(each.ruler, value, each.ticks.value + each.rest.value)
         return self._g.m.select(ticks < -0.5, 0.0, 1.0) + turns
 
+    def _density(self, node: list[Number]) -> Number:
+        g = self._g
+        width = math.prod(axis.width(i) for axis, i in zip(g.axes, node, strict=True))
+        return g.m.wide(g.mass[g.live.value, *node]) * g.m.reciprocal(width)
+
     def _peak(self) -> None:
         g, b, m, page = self._g, self._g.b, self._g.m, self._g.live.value
-        top = b.local("top", 0.0, (-g.most, g.most))
+        top = b.local("top", 0.0, None)
         best = [b.local(f"best{a}", 0, (0, axis.nodes - 1)) for a, axis in enumerate(g.axes)]
         with g.sweep("The largest mass.") as node:
-            top.write((), g.mass[page, *node], "max")
+            top.write((), self._density(node), "max")
         with g.sweep("Its node.") as node:
-            is_top = m.negation(g.mass[page, *node] < top.value)
+            is_top = m.negation(self._density(node) < top.value)
             for index, cells in zip(node, best, strict=True):
                 cells.write((), index, "set", is_top)
         node, found = [cells.value for cells in best], {}
         for a, axis in enumerate(g.axes):
             # The top of a parabola through the logarithms, which is exact for a Gaussian.
             nodes = axis.node_of(axis.frame, range(-3, axis.nodes + 3), mirror=True)
-            masses = (
-                g.mass[page, *node[:a], nodes[node[a] + k], *node[a + 1 :]] for k in (2, 3, 4)
+            left, middle, right = (
+                m.log(m.positive(g.mass[page, *node[:a], index, *node[a + 1 :]]) + m.lift)
+                - m.log(axis.width(index))
+                for index in (nodes[node[a] + k] for k in (2, 3, 4))
             )
-            left, middle, right = (m.log(m.positive(mass) + m.lift) for mass in masses)
             bend = m.maximum(middle * 2.0 - left - right, 2.0**-12)
             found[axis.ruler] = ticks_at(
-                g, a, node[a] + m.quotient((right - left) * 0.5, bend, -0.5, 0.5)
+                g, a, axis.between(node[a], m.quotient((right - left) * 0.5, bend, -0.5, 0.5))
             )
         for i, ruler in enumerate(g.linear):
             found[ruler] = g.planes[g.live_planes.value, *node, i] + g.bases[i].value

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 from yaugen.codegen.filtering.kalman import dot
-from yaugen.codegen.methods.realtime.grid import Axis, Frame, Grid
+from yaugen.codegen.methods.realtime.axes import Axis, Frame
+from yaugen.codegen.methods.realtime.grid import Grid
 from yaugen.codegen.methods.realtime.kernels import first_tap, kernel
 from yaugen.codegen.methods.realtime.pages import Pages
 from yaugen.codegen.methods.realtime.tally import Tally
@@ -53,7 +54,7 @@ def refine(g: Grid, tally: Tally, trial: Trial) -> None:
     b, m, before = g.b, g.m, g.total.value
     tally.find_extent(1 - g.live.value, trial.total.value)
     pages, kept = Pages(g), m.reciprocal(before)
-    for a, axis in enumerate(g.axes):
+    for a, axis in enumerate(g.windows):
         old, new = axis.frame, _closer(g, tally, a)
         gap = new.origin - old.origin
         gap = (
@@ -84,7 +85,7 @@ def refine(g: Grid, tally: Tally, trial: Trial) -> None:
 
 
 def _closer(g: Grid, tally: Tally, a: int) -> Frame:
-    m, axis, frame = g.m, g.axes[a], g.axes[a].frame
+    m, axis, frame = g.m, g.windows[a], g.windows[a].frame
     first = m.maximum(tally.lowest[a].value - 1, 0)
     count = m.clamp(tally.highest[a].value + 2, first + 1, axis.nodes) - first
     is_closed = axis.is_ring(frame) & (m.equal(first, 0) | m.equal(first + count, axis.nodes))

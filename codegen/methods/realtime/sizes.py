@@ -14,7 +14,8 @@ class Sizes:
     nodes: tuple[int, ...]
     floor: float  # the window holds the nodes whose marginals have more than this share
     blur: tuple[int, ...] = ()  # on each axis, the nodes that noise reaches on each side
-    window: bool = True  # or else the nodes always span the range
+    places: tuple[tuple[float, ...], ...] = ()  # of stored nodes, in cells; a window has none
+    reach: tuple[int, ...] = ()  # of their propagator, in nodes each way
     taps: int = 4  # of the transport's kernel
     looks: int = 0  # how often an update may close in on a reading that is sharper than the nodes
     points: int = 3  # for each source of noise that differs from node to node

@@ -1,5 +1,6 @@
 """Densities to start from: the prior, the caller's Gaussians, and the whole range."""
 
+import math
 from collections.abc import Callable, Collection
 from functools import partial
 
@@ -98,26 +99,27 @@ class Starts:
             end if axis.periodic else ruler.confined(m, end)
             for end in (nearest - reach, nearest + reach)
         )
-        length = m.clamp(high - low, 0, ruler.span)
-        spacing = (
-            m.whole(m.wide(length) * (1 / axis.nodes) + 2.0)
-            if m.format.fixed
-            else m.whole(length * (1 / axis.nodes) + 2.0)
-        )
-        axis.frame = frame = axis.framed(low + (length >> 1), spacing)
+        axis.cover(low, high)
+        frame = axis.frame
         # No narrower than the nodes can hold, and no steeper from a mean outside the range.
-        cell, std = m.wide(frame.spacing), m.maximum(std, m.wide(frame.spacing) * 0.5)
+        cell = m.wide(frame.spacing) * m.wide(axis.width(axis.nodes // 2))
+        std = m.maximum(std, cell * 0.5)
         steepest = std * std * m.reciprocal(cell) * 4.0
         beyond = b.named("beyond", m.minimum(m.maximum(nearest - mean, -steepest), steepest))
         falling = b.named("falling", m.reciprocal(std * std) * (m.bell_unit / 2))
         with g.sweep("The Gaussian at each node.", [a]) as node:
-            distance = axis.place(frame, node[a]) - nearest
+            distance = axis.position(frame, node[a]) - nearest
             turns = range(-_IMAGES, _IMAGES + 1) if axis.periodic else range(1)
             distance = m.wide(ruler.confined(m, distance) if axis.periodic else distance)
             images = (distance + float(turn * ruler.span) for turn in turns)
             height = sum(m.bell(m.maximum(d * (d + beyond * 2.0) * falling, 0.0)) for d in images)
-            height = m.minimum(height * (1 / len(turns)), 1.0)
-            g.mass[0, *node] = m.positive(g.mass[0, *node]) * height + m.lift
+            height = m.minimum(height * self._room(a, node[a]) * (1 / len(turns)), 1.0)
+            g.mass[0, *node] = g.positive(g.mass[0, *node]) * height + m.lift
+
+    def _room(self, a: int, index: Number) -> Number:
+        """The share of a flat density's mass at a node, over that at the broadest."""
+        g = self._g
+        return g.boxes[a].width(index) * (1 / g.boxes[a].broadest) if g.boxes else 1.0
 
     def forgetting(self, names: Collection[str]) -> Callable[[], object]:
         """A procedure that spreads these states over their ranges, and leaves the others be."""
@@ -142,9 +144,10 @@ class Starts:
             pages.clear()
             with g.sweep("Adds up along what is forgotten.") as node:
                 mass, *gaussian = pages.read(tuple(node))
-                mass = g.share(m.positive(mass), g.total.value)
+                mass = g.share(g.positive(mass), g.total.value)
                 pages.add(gathered(node), [mass, *raw_moments(g, m.wide(mass), gaussian)])
             pages.turn()
+        total = g.b.local("total", 0.0, (0.0, g.most))
         with g.sweep("The same all along it.", [a for a in range(g.rank) if a not in axes]) as node:
             mass, *raw = [1.0] + [0.0] * g.count if is_all else pages.read(gathered(node))
             planes = merged(g, mass, raw) if len(lost) < len(g.linear) else raw
@@ -152,11 +155,14 @@ class Starts:
                 for j in range(len(g.linear)):
                     planes[g.pair(i, j)] = g.linear[i].span ** 2 / 12 * (i == j)
                 planes[i] = 0.0
-            pages.set(tuple(node), [mass * float(even), *planes])
+            room = math.prod(self._room(a, node[a]) for a in axes)
+            mass = g.b.named("mass", m.promise(mass * room * float(even), 0.0, g.most, "a part"))
+            pages.set(tuple(node), [mass + m.lift, *planes])
+            total.add((), mass)
         pages.turn()
         pages.close()
-        g.total.value = 1.0
+        g.total.value = total.value if g.boxes else 1.0
         for i in lost:
             g.bases[i].value = (g.linear[i].low + g.linear[i].high) // 2
-        for axis in (g.axes[a] for a in axes):
+        for axis in (g.windows[a] for a in axes if g.windows):
             axis.frame = axis.framed((axis.ruler.low + axis.ruler.high) // 2, axis.widest)

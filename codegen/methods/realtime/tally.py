@@ -4,7 +4,7 @@ import itertools
 import math
 
 from yaugen.codegen.expressions.graph import call, symbol
-from yaugen.codegen.methods.realtime.grid import Grid, plain
+from yaugen.codegen.methods.realtime.grid import Grid, Node, plain
 from yaugen.codegen.plan.builder import Cells
 from yaugen.codegen.plan.values import Number, Wanted
 
@@ -22,12 +22,13 @@ class Tally:
         self.filled, self._lines = dict[int, Cells](), list[Cells]()
         for a, axis in enumerate(g.axes):
             name, count = axis.name, axis.nodes
-            self.lowest.append(
-                b.store(f"lowest_{name}", (), (0, count - 1), "node above the floor")
+            ends = (0, count - 1 if g.windows else 0)  # a box goes by its mean
+            self.lowest.append(b.store(f"lowest_{name}", (), ends, "node above the floor"))
+            self.highest.append(b.store(f"highest_{name}", (), ends, "likewise"))
+            self.centre.append(b.store(f"centre_{name}", (), axis.ends, "in cells"))
+            self.variance.append(
+                b.store(f"variance_{name}", (), (0.0, float(axis.reach**2)), "likewise")
             )
-            self.highest.append(b.store(f"highest_{name}", (), (0, count - 1), "likewise"))
-            self.centre.append(b.store(f"centre_{name}", (), (-0.5, count - 0.5), "in cells"))
-            self.variance.append(b.store(f"variance_{name}", (), (0.0, count**2 / 4), "likewise"))
             if g.sizes.radius(a):
                 self.filled[a] = b.store(f"filled_{name}", (), (0, count), "nodes above the floor")
             if g.rank > 1:
@@ -39,8 +40,8 @@ class Tally:
             dict[tuple[int, int], Cells](),
         )
         for a, c in pairs:
-            rows, columns = g.axes[a].nodes, g.axes[c].nodes
-            size, reach = rows * columns / 4, g.most * (columns // 2 + 1)
+            rows, size = g.axes[a].nodes, float(g.axes[a].reach * g.axes[c].reach)
+            reach = g.most * g.axes[c].reach
             self.crosses[a, c] = b.store(
                 f"cross{a}{c}", (), (-size, size), "a covariance, in cells"
             )
@@ -73,7 +74,7 @@ class Tally:
             if not a:
                 self.sum.value = total = g.b.named("sum", sums[0])
             if at_once:
-                self._set_moments(a, axis.nodes // 2, sums[1], sums[2], total)
+                self._set_moments(a, sums[1], sums[2], total)
             else:
                 self._about_the_mean(a, sums, total)
         for pair in self.crosses:
@@ -94,13 +95,13 @@ class Tally:
             for line, i in zip(self._lines, node, strict=True):
                 line.add(i, mass)
             for (a, c), line in pairs.items():
-                line.add(node[a], mass * (node[c] - g.axes[c].nodes // 2))
+                line.add(node[a], mass * g.axes[c].offset(node[c]))
 
     def _survey(self, a: int, page: Number, total: Number, powers: int) -> list[Number]:
         """Finds the nodes above the floor, and gives so many moments about the middle."""
         g, b, axis = self._g, self._g.b, self._g.axes[a]
-        count, middle = axis.nodes, axis.nodes // 2
-        reaches = [g.most * middle**power for power in range(powers)]
+        count = axis.nodes
+        reaches = [g.most * axis.reach**power for power in range(powers)]
         sums = [
             b.local(f"moment{k}", 0.0, (-reach * (k % 2), reach)) for k, reach in enumerate(reaches)
         ]
@@ -113,52 +114,47 @@ class Tally:
             term = mass = b.named("mass", self.marginal(a, i, page))
             for each in sums:
                 each.add((), term)
-                term = term * (i - middle)
-            above = mass > floor if g.sizes.window else 0
+                term = term * axis.offset(i)
+            above = mass > floor
             lowest.write((), i, "min", above)
             highest.write((), i, "set", above)
             filled.add((), 1, above)
-        self.lowest[a].value = g.m.minimum(lowest.value, highest.value)
-        self.highest[a].value = highest.value
+        if g.windows:
+            self.lowest[a].value = g.m.minimum(lowest.value, highest.value)
+            self.highest[a].value = highest.value
         if a in self.filled:
             self.filled[a].value = filled.value
         return [each.value for each in sums]
 
-    def _set_moments(
-        self, a: int, pivot: Number, first: Number, second: Number, total: Number
-    ) -> None:
-        g, count = self._g, self._g.axes[a].nodes
-        offset = g.m.share(
-            first, total, -count / 2 - 1, count / 2 + 1, "a mean lies among the nodes"
-        )
-        square = g.m.share(second, total, 0.0, (count / 2 + 1) ** 2, "likewise")
-        centre = pivot + g.b.named("offset", offset)
-        self.centre[a].value = g.m.clamp(centre, -0.5, count - 0.5) if g.m.format.fixed else centre
-        self.variance[a].value = g.m.clamp(square - offset * offset, 0.0, count**2 / 4)
+    def _set_moments(self, a: int, first: Number, second: Number, total: Number) -> None:
+        g, axis = self._g, self._g.axes[a]
+        most = axis.reach + 1.0
+        offset = g.b.named("offset", g.m.share(first, total, -most, most, "a mean of the nodes"))
+        square = g.m.share(second, total, 0.0, most**2, "likewise")
+        centre = axis.cell(axis.nodes // 2) + offset
+        self.centre[a].value = g.m.clamp(centre, *axis.ends) if g.m.format.fixed else centre
+        self.variance[a].value = g.m.clamp(square - offset * offset, 0.0, float(axis.reach**2))
 
     def _about_the_mean(self, a: int, sums: list[Number], total: Number) -> None:
-        g, b, m, axis = self._g, self._g.b, self._g.m, self._g.axes[a]
-        count = axis.nodes
+        b, m, axis = self._g.b, self._g.m, self._g.axes[a]
         if axis.periodic:
             self.centre[a].value = self._circular_mean(a)
         else:
-            offset = m.quotient(sums[1], total, -(count // 2), count - 1 - count // 2)
-            pivot = b.named("pivot", m.whole(offset + float(count // 2)))
+            rough = m.quotient(sums[1], total, -axis.reach, axis.reach) + axis.cell(axis.nodes // 2)
+            self.centre[a].value = m.clamp(rough, *axis.ends)
         first, second = b.local("first", 0.0, None), b.local("second", 0.0, None)
-        with b.sweep(
-            "The moments again, about the mean, where they cannot cancel.", {"i": count}
-        ) as (i,):
-            distance = b.named("distance", self.distance(a, i) if axis.periodic else i - pivot)
+        comment = "The moments again, about the mean, where they cannot cancel."
+        with b.sweep(comment, {"i": axis.nodes}) as (i,):
+            distance = b.named("distance", self.distance(a, i))
             moment = m.wide(self.marginal(a, i)) * distance
             first.add((), moment)
             second.add((), moment * distance)
-        inverse = m.reciprocal(total)
-        offset = 0.0 if axis.periodic else b.named("offset", first.value * inverse)
-        if not axis.periodic:
-            self.centre[a].value = m.clamp(offset + pivot, -0.5, count - 0.5)
-        self.variance[a].value = m.clamp(
-            second.value * inverse - offset * offset, 0.0, count**2 / 4
-        )
+        inverse, offset = m.reciprocal(total), 0.0
+        if m.format.fixed and not axis.periodic:  # the first sum had few bits for each node
+            offset = b.named("offset", first.value * inverse)
+            self.centre[a].value = m.clamp(offset + self.centre[a].value, *axis.ends)
+        variance = second.value * inverse - offset * offset
+        self.variance[a].value = m.clamp(variance, 0.0, float(axis.reach**2))
 
     def _circular_mean(self, a: int) -> Number:
         g, b, axis = self._g, self._g.b, self._g.axes[a]
@@ -185,7 +181,7 @@ class Tally:
     def distance(self, a: int, index: Number) -> Number:
         """From the mean, in cells. On a circle it is the shorter way."""
         g, axis = self._g, self._g.axes[a]
-        distance = index - self.centre[a].value
+        distance = axis.cell(index) - self.centre[a].value
         if not axis.periodic:
             return distance
         turn = g.m.quotient(axis.ruler.span, axis.frame.spacing, 0.0, 2.0 * axis.nodes)
@@ -195,34 +191,46 @@ class Tally:
 
     def _cross(self, a: int, c: int, total: Number) -> None:
         g, b, m = self._g, self._g.b, self._g.m
-        moment, offset = b.local("moment", 0.0, None), self.centre[c].value - g.axes[c].nodes // 2
+        moment, offset = (
+            b.local("moment", 0.0, None),
+            self.centre[c].value - g.axes[c].cell(g.axes[c].nodes // 2),
+        )
         with b.sweep("A covariance of two axes.", {"i": g.axes[a].nodes}) as (i,):
             leaning = self._leanings[a, c][i] - self.marginal(a, i) * offset
             moment.add((), m.wide(leaning) * self.distance(a, i))
-        size = g.axes[a].nodes * g.axes[c].nodes / 4
+        size = float(g.axes[a].reach * g.axes[c].reach)
         self.crosses[a, c].value = m.quotient(moment.value, total, -size, size)
 
     def _linear(self, page: Number, total: Number) -> None:
+        """About the means at one node, since a sharp reading can take them far from their bases."""
         g, b, m, every = self._g, self._g.b, self._g.m, range(len(self._g.linear))
+        planes = g.live_planes.value
+        pivots = [
+            b.named("pivot", each) for each in g.gaussian(planes, self.nearest())[: len(every)]
+        ]
         sums = [b.local(f"plane{k}", 0.0, None) for k in range(g.count)]
         mixed = {(a, i): b.local("mixed", 0.0, None) for a in range(g.rank) for i in every}
         with g.sweep("The moments of the linear states.") as node:
             mass = b.named("mass", m.wide(g.clipped(g.mass[page, *node])))
-            for each, amount in zip(
-                sums,
-                raw_moments(g, mass, g.gaussian(g.live_planes.value, tuple(node))),
-                strict=True,
-            ):
+            gaussian = g.gaussian(planes, tuple(node))
+            gaussian[: len(every)] = [gaussian[i] - pivots[i] for i in every]
+            amounts = raw_moments(g, mass, gaussian)
+            for each, amount in zip(sums, amounts, strict=True):
                 each.add((), amount)
             for (a, i), each in mixed.items():
-                each.add(
-                    (), mass * g.planes[g.live_planes.value, *node, i] * self.distance(a, node[a])
-                )
+                each.add((), amounts[i] * self.distance(a, node[a]))
         inverse = b.named("inverse", m.reciprocal(total))
         for plane, moment in enumerate(central_moments(g, inverse, [each.value for each in sums])):
-            self.moments[plane] = moment
+            self.moments[plane] = moment + (pivots[plane] if plane in every else 0)
         for key, each in mixed.items():
             self.mixed[key] = each.value * inverse
+
+    def nearest(self) -> Node:
+        """The node of a window that is next to the mean."""
+        g, pairs = self._g, zip(self.centre, self._g.axes, strict=True)
+        return tuple(
+            g.m.whole(g.m.clamp(c.value + 0.5, 0.0, axis.nodes - 0.75)) for c, axis in pairs
+        )
 
 
 def raw_moments(g: Grid, mass: Number, gaussian: list[Number]) -> list[Number]:

@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from yaugen.codegen.expressions.graph import ZERO
 from yaugen.codegen.filtering.kalman import dot
 from yaugen.codegen.methods.realtime.blurring import blur, blur_shares
 from yaugen.codegen.methods.realtime.dynamics import PART, Dynamics
-from yaugen.codegen.methods.realtime.framing import MOST_ZOOM, Framing, Move, carried
+from yaugen.codegen.methods.realtime.framing import MOST_ZOOM, Framing, Move, move_known
 from yaugen.codegen.methods.realtime.grid import Grid, Node, plain
 from yaugen.codegen.methods.realtime.kernels import first_tap, kernel
 from yaugen.codegen.methods.realtime.pages import Pages
@@ -21,10 +23,20 @@ from yaugen.codegen.plan.values import Binding, Number, Wanted, interval
 _POINT_REACH = 4.5  # standard deviations
 
 
+@dataclass(frozen=True)
+class _Noise:
+    """An axis's own, in cells."""
+
+    whole: Number  # variance
+    narrow: Number  # the part that the kernel adds
+    shares: list[Number]  # of a blur for the rest
+
+
 class Transport:
     def __init__(self, g: Grid, tally: Tally, dynamics: Dynamics) -> None:
         self._g, self._tally, self._dynamics = g, tally, dynamics
         self.framing = Framing(g, tally, dynamics)
+        self.rests = list(self.framing.rests.values())
         part = g.b.argument("part", (0, g.sizes.substeps - 1))
         parts = [part] * (g.sizes.substeps > 1)
         self.run = g.b.procedure(
@@ -35,52 +47,44 @@ class Transport:
         g, m, dynamics = self._g, self._g.m, self._dynamics
         self._extra: Mapping[str, Binding] = {PART: plain(part)}
         self._moves = [self.framing.move(a, self._extra) for a in range(g.rank)]
-        noises = [self._noise(a, move) for a, move in enumerate(self._moves)]
-        self._variances, self._shifts = [variance for variance, _ in noises], self._base_shifts()
-        known = {
-            f"change{k}": Wanted(dynamics.change_of(each.ruler)) for k, each in enumerate(g.known)
-        }
-        changes = g.books.formulas(known, g.bound({}) | dict(self._extra))
+        self._noises = [self._noise(a, move) for a, move in enumerate(self._moves)]
+        self._means = [self._tally.moments[i] for i in range(len(g.linear))]
+        self._shifts = self._base_shifts()
 
         pages = Pages(g)
         for index, group in enumerate(dynamics.groups):
             self._deposit(pages, group, is_first=not index)
-        for a, (_, shares) in enumerate(noises):
-            if shares:
-                blur(g, pages, a, self._moves[a].frame, shares)
+        for a, noise in enumerate(self._noises):
+            if noise.shares:
+                blur(g, pages, a, self._moves[a].frame, noise.shares)
         pages.merge()
         pages.close()
         g.total.value = 1.0
-        for axis, move in zip(g.axes, self._moves, strict=True):
+        for axis, move in zip(g.windows, self._moves, strict=True):
             axis.frame = move.frame
         for base, shift in zip(g.bases, self._shifts, strict=True):
             base.value = m.narrowed(base.value + shift, base.store.low, base.store.high)
-        for each, change in zip(g.known, changes.values(), strict=True):
-            whole = carried(g, each.rest, change, each.ruler.farthest)
-            each.ticks.value = each.ruler.confined(m, each.ticks.value + whole)
+        move_known(g, dynamics, self._extra)
 
-    def _noise(self, a: int, move: Move) -> tuple[Number, list[Number]]:
-        """The variance in cells that the kernel must add, and the shares of a blur for the rest."""
+    def _noise(self, a: int, move: Move) -> _Noise:
         g, radius = self._g, self._g.sizes.radius(a)
         std = g.m.quotient(move.noise, move.frame.spacing, 0.0, widest_noise(radius))
-        variance, shares = blur_shares(g, std * std, radius)
-        return g.b.named("variance", g.m.clamp(variance, 0.0, NARROW_VARIANCE)), shares
+        left, shares = blur_shares(g, std * std, radius)
+        return _Noise(
+            std * std, g.b.named("variance", g.m.clamp(left, 0.0, NARROW_VARIANCE)), shares
+        )
 
     def _base_shifts(self) -> list[Number]:
         """Each base goes where its mean is going. The means stay small, so their squares are safe."""
         g, m, tally = self._g, self._g.m, self._tally
         if not g.linear:
             return []
-        nearest = [
-            m.whole(m.clamp(tally.centre[a].value, 0.0, axis.nodes - 1.0))
-            for a, axis in enumerate(g.axes)
-        ]
-        means = [tally.moments[i] for i in range(len(g.linear))]
+        means = self._means
         wanted = {
             f"change{i}": Wanted(change)
             for i, change in enumerate(self._dynamics.changes[g.rank :])
         }
-        found = g.books.formulas(wanted, g.at(tuple(nearest), means) | dict(self._extra))
+        found = g.books.formulas(wanted, g.at(tally.nearest(), means) | dict(self._extra))
         return [
             g.b.named(
                 "shift",
@@ -93,7 +97,7 @@ class Transport:
     def _deposit(self, pages: Pages, group: list[int], is_first: bool) -> None:
         g, b, m, dynamics = self._g, self._g.b, self._g.m, self._dynamics
         pages.clear()
-        sources, names = dynamics.sources(group), " and ".join(g.axes[a].name for a in group)
+        sources, names = dynamics.sources(group), " and ".join(g.windows[a].name for a in group)
         read = g.axes_in(frozenset().union(*map(dynamics.reads, group)))
         inner = {f"k{a}": g.sizes.points for a in sources}
         with g.sweep(f"Moves each node along {names}.", [*group, *read], inner) as counters:
@@ -129,7 +133,9 @@ class Transport:
         axes = [a for a in group if not dynamics.steady_slopes(a)]
         rows = [a for a in axes if dynamics.is_pointed(a)] + linear
         pairs = [(i, j) for at, i in enumerate(rows) for j in rows[: at + 1]]
-        wanted = {f"change{a}": Wanted(dynamics.changes[a], g.axes[a].ruler.farthest) for a in axes}
+        wanted = {
+            f"change{a}": Wanted(dynamics.changes[a], g.windows[a].ruler.farthest) for a in axes
+        }
         wanted |= {f"change{i}": Wanted(dynamics.changes[i]) for i in linear}
         wanted |= {f"slope{i}_{k}": Wanted(dynamics.slopes[i][k]) for i in rows for k in linear}
         wanted |= {f"noise{i}_{j}": Wanted(dynamics.shared[i][j]) for i, j in pairs}
@@ -152,7 +158,7 @@ class Transport:
         return changes, means + [joint[g.rank + i, g.rank + j] for i, j in g.roles.pairs if linear]
 
     def _taps(self, a: int, node: Node, change: Number) -> list[tuple[Number, Number]]:
-        g, b, m, axis, taps = self._g, self._g.b, self._g.m, self._g.axes[a], self._g.sizes.taps
+        g, b, m, axis, taps = self._g, self._g.b, self._g.m, self._g.windows[a], self._g.sizes.taps
         frame = self._moves[a].frame
         if change is None:
             start, *steps = self._steady_landing(a, node)
@@ -165,7 +171,15 @@ class Transport:
         reach = [sum(ends) for ends in zip(*map(interval, (start, *steps)), strict=True)]
         first = math.floor(reach[0] + first_tap(taps) - 0.01)
         landing = b.named("landing", sum(steps, start + (first_tap(taps) - first)))
-        cell, shares = kernel(m, landing, self._variances[a], taps)
+        variance, stretch = self._noises[a].narrow, self._dynamics.stretch(a)
+        if stretch is not ZERO:
+            gain = g.worked_out(
+                Wanted(stretch, 1.0, 2.0**-8),
+                g.at(node, self._means) | dict(self._extra),
+                "stretch",
+            )
+            variance = m.clamp(self._noises[a].whole * gain + variance, 0.0, NARROW_VARIANCE)
+        cell, shares = kernel(m, landing, variance, taps)
         nodes = axis.node_of(
             frame, range(first, first + int(interval(cell).high) + taps), mirror=False
         )
@@ -174,7 +188,7 @@ class Transport:
 
     def _after(self, a: int, gap: Number, change: Number) -> Number:
         """Ticks from the new origin. On a circle, they are those nearest to the new middle."""
-        m, axis = self._g.m, self._g.axes[a]
+        m, axis = self._g.m, self._g.windows[a]
         if not axis.periodic:
             return gap + change
         ruler, middle = axis.ruler, (self._moves[a].frame.spacing >> 1) * (axis.nodes - 1)
@@ -183,9 +197,9 @@ class Transport:
 
     def _steady_landing(self, a: int, node: Node) -> list[Number]:
         """In cells: that of the first node, and what each index adds to it."""
-        g, b, m, axis, move = self._g, self._g.b, self._g.m, self._g.axes[a], self._moves[a]
+        g, b, m, axis, move = self._g, self._g.b, self._g.m, self._g.windows[a], self._moves[a]
         slopes, spacing, steps = self._dynamics.steady_slopes(a) or [], move.frame.spacing, []
-        for c, (slope, source) in enumerate(zip(slopes, g.axes, strict=True)):
+        for c, (slope, source) in enumerate(zip(slopes, g.windows, strict=True)):
             most = 1.01 * max(MOST_ZOOM, abs(slope) * source.widest / axis.widest)
             # As a difference, a window that keeps its spacing has a slope of exactly 1.
             kept, ticks = float(c == a), source.frame.spacing * slope

@@ -15,6 +15,7 @@ from yaugen.codegen.methods.realtime.refining import refine
 from yaugen.codegen.methods.realtime.starts import Starts
 from yaugen.codegen.methods.realtime.tally import Tally
 from yaugen.codegen.methods.realtime.weighing import Trial, Weighing
+from yaugen.codegen.model.types import GaussianSensor
 from yaugen.codegen.plan.builder import Cells, Statuses
 from yaugen.codegen.plan.values import Number
 
@@ -57,7 +58,8 @@ class Update:
         ]
 
     def _looks(self, k: int) -> int:
-        return self._g.sizes.looks * (self._weighings[k].likelihood.widens and self._g.sizes.window)
+        likelihood = self._weighings[k].likelihood
+        return self._g.sizes.looks * (likelihood.widens or likelihood.is_fed)
 
     def clear(self) -> None:
         for cells in (*self._doubt, *self._lost, *self._vouched.values()):
@@ -87,6 +89,7 @@ class Update:
 
         def start_again() -> None:
             model = self._g.model
+            self._weighings[k].seek()
             self._forget[k]()
             for other, sensor in enumerate(model.sensors):
                 if other == k or told_of(model, sensor) & told_of(model, model.sensors[k]):
@@ -109,7 +112,10 @@ class Update:
 
     def _has_mass(self) -> Number:
         m = self._g.m
-        return m.less(_LEAST_TOTAL[m.format.fixed], m.unknown(self._trial.total.value))
+        total, least = m.unknown(self._trial.total.value), _LEAST_TOTAL[m.format.fixed]
+        # Only a `log_likelihood` can rise, and only at a reading that it was never meant for.
+        is_bounded = all(isinstance(sensor, GaussianSensor) for sensor in self._g.model.sensors)
+        return (total > least) & (1 if is_bounded else total < 1 / least)
 
     def _judge(self, k: int, row: tuple[Number, ...], status: Statuses) -> None:
         g, b, m, gate = self._g, self._g.b, self._g.m, self._gates[k]
@@ -136,10 +142,15 @@ class Update:
             )
 
         def accept() -> None:
+            is_fed = self._weighings[k].likelihood.is_fed
             for other, vouched in self._vouched.items():
                 if k in self._witnesses[other]:
                     vouched.write((), _TRUST, "set", agrees)
-            b.repeat("look", self._looks(k), lambda _: b.when(self._trial.is_coarse.value, look))
+            b.repeat(
+                "look",
+                self._looks(k),
+                lambda _: b.when(is_fed or self._trial.is_coarse.value, look),
+            )
             b.when(
                 self._has_mass() if self._looks(k) else 1, partial(self._commit, k, status), refuse
             )

@@ -11,6 +11,7 @@ from yaugen.codegen.plan.values import Binding, Number, Wanted, is_constant
 
 _PARKED = 2.0**-10  # an exponent times this fits where a mass does
 _WIDENED = 0.1  # the share of a posterior from which that counts
+_PROBE_BITS = 5
 MOST_LOG = 2.0**11
 
 
@@ -60,7 +61,7 @@ class Weighing:
         offset = g.worked_out(
             Wanted(likelihood.offset, MOST_LOG / 4, 2.0**-14), g.bound({}) | given, "offset"
         )
-        fit_at = self._fit
+        offset, fit_at = m.clamp(offset, -MOST_LOG / 4, MOST_LOG / 4), self._fit
         if m.format.fixed:
             fit_at, least, lacking = self._surveyed(given, spare)
             trial.fit_offset.value, offset = -least, offset - least + lacking
@@ -71,9 +72,12 @@ class Weighing:
         )
         with g.sweep("The mass times the likelihood.", likelihood.axes) as counters:
             node = tuple(counters)
-            fit, mass = fit_at(node, given), m.positive(g.mass[page, *node])
-            factor = m.bell(fit.exponent) if fit.agreement is None else fit.agreement
-            agreeing = g.share(mass, g.total.value) * factor
+            fit, mass = fit_at(node, given), g.positive(g.mass[page, *node])
+            if fit.agreement is None and len(likelihood.axes) == g.rank:
+                agreeing = m.bell(fit.exponent, g.share(mass, g.total.value))
+            else:
+                factor = m.bell(fit.exponent) if fit.agreement is None else fit.agreement
+                agreeing = g.scaled(mass, factor)
             if likelihood.may_be_nan and not m.format.fixed:
                 agreeing = m.maximum(m.unknown(agreeing), 0.0)
             agreeing = m.promise(agreeing, *limits, "no factor is above 1")
@@ -101,8 +105,38 @@ class Weighing:
                 coarse.value > total.value * _WIDENED if likelihood.widens else 0
             )
 
+    def seek(self) -> None:
+        """A box cannot spread over the range. It goes to the stored nodes that fit the reading best."""
+        g, b, m, axes = self._g, self._g.b, self._g.m, self.likelihood.axes
+        boxes = {a: g.boxes[a] for a in axes if g.boxes and g.boxes[a].nodes < g.boxes[a].stored}
+        if not boxes:
+            return
+        given, best = self._given(0), b.local("best", 2**30, (0, 2**30))
+        counts = {a: min(g.axes[a].nodes, 2**_PROBE_BITS) for a in axes}
+        strides = {a: (g.boxes[a].stored - 1) * 16 // (counts[a] - 1) for a in axes}
+        with b.sweep(
+            "Tries nodes all over the range.", {f"j{a}": counts[a] for a in axes}
+        ) as probes:
+            stored = {a: j * strides[a] >> 4 for a, j in zip(axes, probes, strict=True)}
+            fit = self.likelihood.at({a: g.boxes[a].ticks[stored[a]] for a in axes}, [], given)
+            misfit = (
+                fit.exponent
+                if fit.agreement is None
+                else m.reciprocal(fit.agreement + m.lift) * 0.01
+            )
+            # The misfit goes above the probe's number, so that one minimum finds both.
+            key = m.whole(m.minimum(m.absolute(misfit) * 256.0, 2.0**19))
+            for j in probes:
+                key = key * 2**_PROBE_BITS + j
+            best.write((), key, "min")
+        for k, a in enumerate(reversed(axes)):
+            probe = (best.value >> _PROBE_BITS * k) & (2**_PROBE_BITS - 1)
+            g.boxes[a].centre_on(probe * strides[a] >> 4)
+
     def _fit(self, node: Node, given: Mapping[str, Binding]) -> Fit:
-        g, fit = self._g, self.likelihood.at(node, given)
+        g = self._g
+        gaussian = g.gaussian(g.live_planes.value, node) if self.likelihood.absorbs else []
+        fit = self.likelihood.at(g.positions(node), gaussian, given)
         for plane, entry in enumerate(fit.gaussian):
             g.planes[1 - g.live_planes.value, *node, plane] = entry
         return fit
@@ -119,7 +153,8 @@ class Weighing:
             fit = self._fit(node, given)
             exponent = b.named("exponent", m.clamp(fit.exponent, -most, most))
             g.mass[spare, *node] = exponent * _PARKED
-            least.write((), exponent, "min")
+            has_mass = g.mass[1 - spare, *node] > 0 if len(axes) == g.rank else 1
+            least.write((), exponent, "min", has_mass)
             is_wide = m.is_wide(fit.height)
             if not is_constant(fit.height):
                 heights = b.scratch(f"heights{self._index}", shape, None if is_wide else (0.0, 1.0))

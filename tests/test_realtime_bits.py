@@ -1,4 +1,4 @@
-"""The integer grid's C: the reference's bits, no undefined arithmetic and no floating point."""
+"""A plan's C: the reference's bits, no undefined arithmetic, and in integers no floating point."""
 
 import re
 import subprocess
@@ -7,15 +7,18 @@ import sys
 import numpy as np
 import pytest
 from firmware_tools import need, need_avr
-from fixed_grid_models import KINDS, design_of, integer_grid
 from grid_models import LAYERED, example, sources_of
+from realtime_models import KINDS, design_of, planned
 from soak_driver import soak
+from worst_step import provoke
 
-from yaugen.codegen.auto.designing import design_filter
-from yaugen.codegen.methods.grid.integer import limits, overflow
-from yaugen.codegen.methods.grid.integer.reference.kernels import narrow_shares
+from yaugen._usage import designed
+from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
+from yaugen.codegen.plan.builder import Builder
+from yaugen.codegen.plan.integers import Integers
+from yaugen.codegen.plan.interpreter import BrokenPromise
 from yaugen.codegen.support.errors import YaugenError
 from yaugen.firmware_sim.emulated import EmulatedFilter
 from yaugen.host.compiled import CompiledFilter
@@ -39,22 +42,26 @@ def written(design, folder):
     return folder / f"{design.model.name}.c"
 
 
+@pytest.mark.parametrize("number_format", ["fixed", "f32"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_is_clean_c_with_the_same_bits_and_no_undefined_arithmetic(kind, capfd):
-    design = design_of(kind)
-    flags = ["-O0", "-fsanitize=undefined", *STRICT]
-    assert_same_bits(
-        design, {"host": CompiledFilter(design, sources_of(design), ["gcc"], flags)}, 60
-    )
+def test_every_kind_is_clean_c_with_the_same_bits(kind, number_format, capfd, tmp_path):
+    """The audited engine checks each promise, and spoils the scratch before every call."""
+    design = design_of(kind, number_format)
+    flags = ["-O0", "-fsanitize=undefined,float-cast-overflow", *STRICT]
+    engines = {"host": CompiledFilter(design, sources_of(design), ["gcc"], flags)}
+    assert_same_bits(design, engines | {"audit": design.reference(audit=True)}, 24)
     assert "runtime error" not in capfd.readouterr().err
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_clang_finds_nothing_to_warn_about_in_c_or_cpp(kind, tmp_path):
+    lines = "".join(sources_of(design).values()).splitlines()
+    assert [line for line in lines if len(line) > 100 and not line.startswith("#error")] == []
     need("clang")
-    source = written(design_of(kind), tmp_path)
     for language in (STRICT, ["-x", "c++", "-std=c++11", *STRICT[1:]]):
-        subprocess.run(["clang", "-fsyntax-only", *language, source], check=True)
+        subprocess.run(["clang", "-fsyntax-only", *language, written(design, tmp_path)], check=True)
+
+
+@pytest.mark.parametrize("kind", ["box", "linear", "periodic"])
+def test_doubles(kind):
+    design = design_of(kind, "f64")
+    assert_same_bits(design, {"host": CompiledFilter(design, sources_of(design))}, 24)
 
 
 # A compiler that reports each signed `>>` of a negative number, which no sanitizer looks for.
@@ -76,7 +83,7 @@ sys.exit(subprocess.call(["clang", *arguments]))
 
 @pytest.mark.parametrize(
     ("kind", "planted"),
-    [("fixed", False), ("layered", False), ("leapfrog", False), ("sharp", True)],
+    [("box", False), ("layered", False), ("joint", False), ("sharp", True)],
 )
 def test_no_negative_number_is_shifted_right(kind, planted, capfd):
     need("clang")
@@ -90,13 +97,13 @@ def test_no_negative_number_is_shifted_right(kind, planted, capfd):
     assert ("negative shift" in capfd.readouterr().err) == planted
 
 
-@pytest.mark.parametrize(("kind", "target"), [("fixed", "cortex-m0"), ("linear", "rv32imc")])
+@pytest.mark.parametrize(("kind", "target"), [("box", "cortex-m0"), ("linear", "rv32imc")])
 def test_emulated_chips(kind, target):
     design = design_of(kind)
     assert_same_bits(design, {target: EmulatedFilter(design, sources_of(design), target)}, 25)
 
 
-@pytest.mark.parametrize("kind", ["fixed", "sharp", "no sensors"])
+@pytest.mark.parametrize("kind", ["box", "short", "sharp", "pair"])
 def test_the_same_bits_where_int_has_16_bits(kind):
     need_avr()
     design = design_of(kind)
@@ -112,7 +119,7 @@ def test_nothing_is_narrowed_to_a_16_bit_int(kind, tmp_path):
     subprocess.run(["avr-gcc", *flags, written(design_of(kind), tmp_path)], check=True)
 
 
-@pytest.mark.parametrize("kind", ["fixed general sensor", "layered", "periodic"])
+@pytest.mark.parametrize("kind", ["box general sensor", "layered", "periodic"])
 def test_no_floating_point_routine_is_called(kind, tmp_path):
     need("arm-none-eabi-gcc")
     source, compiled = written(design_of(kind), tmp_path), tmp_path / "filter.o"
@@ -124,7 +131,7 @@ def test_no_floating_point_routine_is_called(kind, tmp_path):
     assert [name for name in imports if not re.fullmatch(integer, name)] == []
 
 
-@pytest.mark.parametrize("kind", ["fixed", "linear"])
+@pytest.mark.parametrize("kind", ["box", "linear"])
 def test_a_short_soak_under_the_sanitizers(kind):
     design = design_of(kind)
     (series,) = simulate(design.model, 300, seed=3)
@@ -133,7 +140,7 @@ def test_a_short_soak_under_the_sanitizers(kind):
 
 
 def test_unstable_linear_states_saturate_alike(capfd):
-    design = integer_grid(LAYERED.replace("-0.05*bias", "3*bias"), 30)
+    design = planned(LAYERED.replace("-0.05*bias", "3*bias"), 30)
     (series,) = simulate(design.model, 80, seed=1)
     series.readings[:60] = np.nan
     engine = CompiledFilter(design, sources_of(design), ["gcc"], ["-O0", "-fsanitize=undefined"])
@@ -141,36 +148,66 @@ def test_unstable_linear_states_saturate_alike(capfd):
     assert "runtime error" not in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("taps", [4, 6])
-def test_no_place_gives_a_kernel_more_gain_than_the_bound_allows(taps):
-    shares = narrow_shares(np.linspace(0, limits.UNIT - 1, 4097).astype(np.int64), taps)
-    gains = np.abs(shares).sum(axis=-1) / limits.UNIT
-    assert gains.max() == pytest.approx(overflow.kernel_gain(taps), rel=1e-7)
-    assert shares.sum(axis=-1) == pytest.approx(limits.UNIT, abs=8)
+def test_a_number_that_could_pass_32_bits_stops_the_generator():
+    b = Builder(Integers(short=True))
+    large, small = b.store("large", (), (0, 2**30)), b.store("small", (4,), (0, 9))
+    with pytest.raises(OverflowError, match="over 32 bits"):
+        b.procedure("sum", "", lambda: large.value + large.value)
+    with pytest.raises(IndexError, match="small"):
+        b.procedure("read", "", lambda: small[small[0]])
 
 
-def test_the_total_gives_way_to_passes_that_could_overflow():
-    shear = overflow.Pass(gain=1.25, products=4)
-    assert overflow.mass_bits([shear] * 6, 1000) == 29  # 1.25^6 < 4 < 1.25^7
-    assert overflow.mass_bits([shear] * 7, 1000) == 28
-    assert overflow.mass_bits([shear] * 40, 1000) is None
+def test_the_audit_finds_a_false_promise():
+    design = design_of("short")
+    engine = design.reference(audit=True)
+    (total,) = (store for store in design.plan.members if store.name == "sum")
+    engine._machine.cells(total)[...] = 1000  # far below the masses that it should add up to
+    with pytest.raises(BrokenPromise, match="no node has more than the total"):
+        engine.predict(np.zeros(0, np.int32))
 
 
-def test_a_grid_too_large_for_the_bound_is_refused(monkeypatch):
-    monkeypatch.setattr(overflow, "FEWEST_BITS", 30)
-    with pytest.raises(YaugenError, match=r"could overflow.*f32"):
-        integer_grid(example("nile"), 77)
-
-
-def test_the_cubic_sensor_is_cheap_on_small_chips():
-    options = {"method": "grid", "format": "fixed", "accuracy": 0.1}
-    design, choice = design_filter(with_options(parse_model(example("cubic_sensor")), **options))
-    assert choice.score.deviation < 0.1
-    chip = EmulatedFilter(design, sources_of(design), "cortex-m0")
-    for series in simulate(design.model, 250, seed=1, runs=2):
-        chip.init()
-        run(design, chip, series)
+@pytest.mark.parametrize(
+    ("kind", "number_format", "command"),
+    [
+        ("box", "f32", None),
+        ("linear", "f32", ["arm-none-eabi-gcc", "-O2"]),
+        ("box 2d", "f32", ["arm-none-eabi-gcc", "-O2"]),
+        ("short", "fixed", None),
+    ],
+)
+def test_the_estimate_and_the_bound_are_near_the_longest_step(kind, number_format, command):
+    need(*(command or [])[:1])
+    design = design_of(kind, number_format)
+    chip = EmulatedFilter(design, sources_of(design), "cortex-m4f", compiler=command)
+    assert any(status & Status.LOST for status in list(provoke(design, chip, 20)))
     cost = chip.footprint()
-    assert cost.mean_instructions <= 2500
+    assert cost.max_instructions <= cost.instruction_bound <= 1.3 * cost.max_instructions
+    assert design.instructions == pytest.approx(cost.max_instructions, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("options", "target", "most"),
+    [
+        ({"realtime": True}, "cortex-m4f", 1200),
+        ({"format": "fixed", "accuracy": 0.1}, "cortex-m0", 3000),
+    ],
+)
+def test_the_cubic_sensor_is_cheap_in_its_worst_step(options, target, most):
+    design, choice = designed(
+        with_options(parse_model(example("cubic_sensor")), method="grid", **options)
+    )
+    assert choice.score.deviation < design.model.options.accuracy
+    chip = EmulatedFilter(design, sources_of(design), target)
+    run(design, chip, *simulate(design.model, 20, seed=1))
+    cost = chip.footprint()
+    assert cost.instruction_bound <= most
     assert cost.ram < 2048
     assert cost.flash_whole_api < 32768
+
+
+def test_integers_have_no_other_grid():
+    model = with_options(
+        parse_model(example("nile")), method="grid", format="fixed", realtime=False
+    )
+    with pytest.raises(YaugenError, match="filter.realtime: in the format fixed"):
+        designed(model)
