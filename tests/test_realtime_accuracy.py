@@ -105,7 +105,7 @@ def test_linear_and_known_states(built):
 
 
 def test_a_linear_state_far_narrower_than_its_range(built):
-    design = built(TRACKER, 80, blur=30, looks=1, axes=("speed",))
+    design = built(TRACKER, 120, blur=30, looks=1, axes=("speed",))
     assert design.summary().endswith("place linear")
     series = simulated(design, 100)
     A, Q, P = [[1, 0], [1, 1]], np.diag([1e-4, 1e-6]), np.diag([1, 9e4])

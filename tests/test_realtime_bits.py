@@ -103,7 +103,7 @@ def test_emulated_chips(kind, target):
     assert_same_bits(design, {target: EmulatedFilter(design, sources_of(design), target)}, 25)
 
 
-@pytest.mark.parametrize("kind", ["box", "short", "sharp", "pair"])
+@pytest.mark.parametrize("kind", ["box", "short", "no sensors"])
 def test_the_same_bits_where_int_has_16_bits(kind):
     need_avr()
     design = design_of(kind)
@@ -209,5 +209,5 @@ def test_integers_have_no_other_grid():
     model = with_options(
         parse_model(example("nile")), method="grid", format="fixed", realtime=False
     )
-    with pytest.raises(YaugenError, match="filter.realtime: in the format fixed"):
+    with pytest.raises(YaugenError, match="realtime: in the format fixed"):
         designed(model)

@@ -92,16 +92,17 @@ def _sized_to_fit(contest: Contest, method: str) -> None:
     """A method that sizes for accuracy is asked for less and less of it."""
     options = contest.model.options
     if method == "grid" and is_realtime(contest.model, contest.format.fixed):
-        return _plan_to_fit(contest)
+        _plan_to_fit(contest)
+        return
     for factor in _LOOSER:
         choice = contest.size(method, accuracy=min(factor * options.accuracy, 1))
         if (
             contenders.ends_at_horizon(contest.build(method, choice.sizes))
             and options.method != method
         ):
-            return None
+            return
         if not (over := contest.excesses(contest.note(contest.graded(choice)))):
-            return None
+            return
         share = min(excess.allowed / excess.used for excess in over)
         if method == "particle" and not options.particles:
             options = replace(
@@ -109,7 +110,7 @@ def _sized_to_fit(contest: Contest, method: str) -> None:
             )
             contest.note(contest.size(method, particles=options.particles))
         if options.particles or options.nodes or options.basis or share < 1 / _LOOSER[-1]:
-            return None
+            return
 
 
 def _plan_to_fit(contest: Contest) -> None:

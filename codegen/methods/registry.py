@@ -55,7 +55,7 @@ def _imported(module: str) -> Method:
 
 
 def is_realtime(model: Model, fixed: bool) -> bool:
-    """Whether `grid` is the static plan. That also takes the models that the adaptive one cannot."""
+    """Whether `grid` is the static plan. That also takes what the adaptive one cannot."""
     if (asked := model.options.realtime) is False and fixed:
         raise model.error(
             "filter.realtime", "in the format fixed the grid is always real-time. Drop the key."

@@ -42,7 +42,8 @@ class PlannedBooks:
         self._pointers: dict[tuple[str, str], Cells] = {}
         exprs = [e for state in model.states for e in (state.dynamics, state.noise)]
         exprs += [sensor.log_likelihood for sensor in model.sensors]
-        counts_steps = any([TIME in self._clocks.apply(expr).symbols for expr in exprs])
+        phased = [self._clocks.apply(expr) for expr in exprs]
+        counts_steps = any(TIME in expr.symbols for expr in phased)
         self.timing = Timing.of(model, self._clocks, counts_steps)
         self.gates: tuple[Gate, ...] = fixed_gates(model) if self._fixed else gates_of(model)
         self.result = Result(self, len(model.states), self._fixed)

@@ -58,5 +58,5 @@ def _term(term: Term) -> float:
     if term.kind == "call":
         return _OF_A_CORTEX_M0 * CALLS[term.data][1]
     if term.kind == "read":
-        return term.data.home != "local"
+        return float(term.data.home != "local")
     return _KINDS.get(term.kind, 1) + (term.kind == "<" and term.args[0].type == REAL)

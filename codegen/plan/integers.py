@@ -1,4 +1,4 @@
-"""A plan's arithmetic in integers. Each result gets the finest power of two that its interval allows.
+"""A plan's arithmetic in integers. A result gets the finest power of two that its interval allows.
 
 `short` arithmetic multiplies in 32 bits only, and so rounds one factor of each product to 15 bits.
 """

@@ -33,7 +33,7 @@ class Store:
 
     @property
     def packed(self) -> Array:
-        """A table as the C holds it. No unsigned type is as wide as an int, so none stays unsigned."""
+        """A table as the C holds it. Only bytes are unsigned, since those become signed ints."""
         assert self.values is not None
         if self.type == REAL:
             return self.values

@@ -200,7 +200,7 @@ class Arithmetic(ABC):
         """NaN becomes `low`. A wide number between constants becomes a word."""
         return self.minimum(self.maximum(value, low), high)
 
-    def whole_within(self, value: Number, low: int, high: int) -> Number:
+    def whole_within(self, value: Number, low: float, high: float) -> Number:
         """A float may not hold the ends exactly, so it is clamped on both sides of the rounding."""
         return self.clamp(self.whole(self.clamp(value, low, high)), low, high)
 

@@ -152,7 +152,7 @@ class Window(Axis):
     def cover(self, low: Number, high: Number) -> None:
         m = self._b.maths
         length = m.clamp(high - low, 0, self.ruler.span)
-        spacing = m.whole(m.clamp(m.wide(length) * (1 / self.nodes), 0, self.ruler.span)) + 4
+        spacing = m.whole(length * (1.001 / self.nodes)) + 4
         self.frame = self.framed(low + (length >> 1), spacing)
 
     def at_edges(self) -> tuple[Number, Number]:
@@ -216,4 +216,4 @@ class Box(Axis):
         with b.sweep("The last node before that place.", {"i": self.nodes - 1}) as (i,):
             before.write((), i, "set", self.cell(i) < cells)
         start, end = self.cell(before.value), self.cell(before.value + 1)
-        return before.value + b.maths.quotient(cells - start, b.maths.wide(end - start), -2.0, 3.0)
+        return before.value + b.maths.quotient(cells - start, end - start, -2.0, 3.0)

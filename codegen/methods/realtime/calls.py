@@ -17,8 +17,6 @@ from yaugen.codegen.methods.realtime.update import Update
 from yaugen.codegen.plan.builder import Statuses
 from yaugen.codegen.plan.values import Number, Wanted
 
-_WIDEST = 2.0**40  # ticks
-
 
 class Calls:
     def __init__(self, g: Grid) -> None:
@@ -82,12 +80,12 @@ class Calls:
                     "@std": g.books.given(Scale(ruler.scale.unit), stds[k]),
                 }
                 wanted = {
-                    "mean": Wanted(ruler.shorter_way(ruler.ticks(symbol("@mean"))), tolerance=0.25),
-                    "std": Wanted(symbol("@std") / ruler.scale.unit, tolerance=0.25),
+                    "mean": Wanted(ruler.shorter_way(ruler.ticks(symbol("@mean"))), 2.0**29, 0.5),
+                    "std": Wanted(symbol("@std") / ruler.scale.unit, self._starts.widest),
                 }
                 mean, std = g.books.formulas(wanted, bindings).values()
-                mean = m.minimum(m.maximum(mean, float(ruler.low)), float(ruler.high))
-                given[ruler.name] = mean, m.minimum(std, _WIDEST)
+                mean = m.clamp(mean, float(ruler.low), float(ruler.high))
+                given[ruler.name] = mean, m.clamp(std, 0.0, self._starts.widest)
             self._starts.from_gaussians(given, {})
             normalise(g)
             self._begin()

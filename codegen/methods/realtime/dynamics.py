@@ -147,7 +147,7 @@ class Dynamics:
         )
 
     def steady_slopes(self, a: int) -> list[float] | None:
-        """Of the landing along each axis, if that is all that it depends on, and they are gentle."""
+        """Of the landing along each axis, if it depends on nothing else and they are gentle."""
         if self.is_pointed(a) or not self.is_affine(a):
             return None
         slopes = [(a == b) + (self.slopes[a][b].number or 0.0) for b in range(self.rank)]

@@ -66,7 +66,7 @@ class Framing:
         return Move(axis.framed(middle, spacing, drifts=a in self.rests), carry, noise)
 
     def _extent(self, a: int, reach: _Reach) -> tuple[Number, Number]:
-        """The middle before the move, such that a window there has the same nodes; and the width."""
+        """The middle before the move, at which a window has the same nodes; and the width."""
         g, b, m, tally, axis = self._g, self._g.b, self._g.m, self._tally, self._g.windows[a]
         frame, lowest, highest = axis.frame, tally.lowest[a].value, tally.highest[a].value
         # Where the density touches an end, it would have gone further.

@@ -53,7 +53,7 @@ class Grid:
         ]
         # A step starts from a total of 1. Only a kernel's negative shares can raise it, and the
         # copies of its end nodes that a box reads beyond them.
-        gains = [1 + 2 * reach for reach in sizes.reach] or [most_gain(sizes.taps)] * self.rank
+        gains = [1.0 + 2 * reach for reach in sizes.reach] or [most_gain(sizes.taps)] * self.rank
         self.most = 1.01 * math.prod(gains)
         self.total = b.store("total", (), (0.0, self.most), "the mass that stands for certainty")
         self.live = b.store("live", (), (0, 1), "the page of `mass` that holds the density")

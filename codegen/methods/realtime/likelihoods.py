@@ -252,4 +252,7 @@ class Likelihood:
         else:
             wanted["fit"] = Wanted(call("exp", -widened))
         spared, fit = g.books.formulas(wanted, bindings).values()
-        return Fit(*((fit, None) if m.format.fixed else (None, fit)), widened=m.less(0.25, spared))
+        is_widened = m.less(0.25, spared)
+        return (
+            Fit(fit, widened=is_widened) if m.format.fixed else Fit(None, fit, widened=is_widened)
+        )

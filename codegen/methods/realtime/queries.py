@@ -16,6 +16,8 @@ from yaugen.codegen.methods.realtime.tally import Tally
 from yaugen.codegen.plan.values import Binding, Number, Wanted
 
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))  # on [0, 1]
+_OVERSHOOT = 4.0  # no area under the curve between the nodes is this many times their sum
+_DENSEST = 1024.0  # mass to a cell of the mean size
 _MOST_TURNS = 2.0**20
 _VALUE, _START = symbol("@value"), symbol("@start")
 
@@ -25,7 +27,8 @@ class Queries:
 
     def __init__(self, g: Grid, tally: Tally) -> None:
         self._g, self._tally, b = g, tally, g.b
-        self._area = b.scratch("area", (), None)
+        self._areas = (0.0, _OVERSHOOT * g.most)
+        self._area = b.scratch("area", (), self._areas)
         state, value = b.argument("state", (0, len(g.model.states) - 1)), g.books.argument("value")
         b.procedure("peak", "", self._peak, "states")
         b.procedure(
@@ -59,9 +62,8 @@ class Queries:
         return (1 - self._g.live.value, *(index if a == c else 0 for c in range(self._g.rank)))
 
     def _height(self, a: int, place: Number) -> Number:
-        g, total = self._g, self._tally.sum.value
-        between = Between(g, g.axes[a], place)
-        return between.mass(lambda i: g.share(g.m.positive(self._tally.marginal(a, i)), total))
+        g = self._g
+        return Between(g, g.axes[a], place).mass(lambda i: self._tally.marginal(a, i))
 
     def _add_area(self, a: int, start: Number, length: Number, point: Number) -> Number:
         """The part of the area over a stretch that one point of Gauss's rule stands for."""
@@ -77,7 +79,7 @@ class Queries:
             count = g.axes[a].nodes
             with b.sweep("Clears it.", {"i": count}) as (i,):
                 g.mass[self._cell(a, i)] = 0.0
-            area = b.local("area", 2.0**-40, None)
+            area = b.local("area", 0.0, self._areas)
             with b.sweep("Integrates over each cell.", {"i": count, "k": len(_GAUSS)}) as (i, k):
                 part = self._add_area(a, i - 0.5, 1.0, k)
                 g.mass.add(self._cell(a, i), part)
@@ -128,21 +130,19 @@ class Queries:
         g, b, m, axis = self._g, self._g.b, self._g.m, self._g.axes[a]
         frame, count = axis.frame, axis.nodes
         turns, ticks = self._past(axis.ruler, value, frame.origin - (frame.spacing >> 1))
-        place = m.quotient(m.wide(ticks), frame.spacing, -1.0, axis.ends[1] + 2.0) - 0.5
+        place = (
+            m.quotient(ticks if g.boxes else m.wide(ticks), frame.spacing, -1.0, axis.ends[1] + 2.0)
+            - 0.5
+        )
         cells = b.named("cells", axis.index_at(place) + 0.5)
-        inverse = m.reciprocal(self._area.value)
         if is_density:
             width = axis.width(m.whole(m.clamp(cells, 0.0, count - 0.5)))
-            is_outside = (cells < -0.01) | (cells > count + 0.01)
-            return m.select(
-                is_outside,
-                0.0,
-                inverse
-                * m.reciprocal(m.wide(width) * frame.spacing)
-                * self._height(a, cells - 0.5),
+            height = m.select(
+                (cells < -0.01) | (cells > count + 0.01), 0.0, self._height(a, cells - 0.5)
             )
+            return m.reciprocal(m.wide(frame.spacing * width) * self._area.value) * height
         cells = m.clamp(cells, 0.0, float(count))
-        whole, area = b.named("whole", m.whole(cells)), b.local("area", 0.0, None)
+        whole, area = b.named("whole", m.whole(cells)), b.local("area", 0.0, self._areas)
         with b.sweep("The cells below.", {"i": count}) as (i,):
             area.add((), g.mass[self._cell(a, i)], i < whole)
         with b.sweep("And a part of the next.", {"k": len(_GAUSS)}) as (k,):
@@ -150,7 +150,7 @@ class Queries:
                 (),
                 self._add_area(a, whole - 0.5, m.promise(cells - whole, 0.0, 1.0, "a fraction"), k),
             )
-        return area.value * inverse + turns
+        return m.wide(m.quotient(area.value, self._area.value, 0.0, 1.0)) + turns
 
     def _of_linear(self, is_density: bool, i: int, value: Binding) -> Number:
         g, m, z = self._g, self._g.m, symbol("@z")
@@ -180,11 +180,11 @@ class Queries:
     def _density(self, node: list[Number]) -> Number:
         g = self._g
         width = math.prod(axis.width(i) for axis, i in zip(g.axes, node, strict=True))
-        return g.m.wide(g.mass[g.live.value, *node]) * g.m.reciprocal(width)
+        return g.m.quotient(g.mass[g.live.value, *node], width, 0.0, _DENSEST)
 
     def _peak(self) -> None:
         g, b, m, page = self._g, self._g.b, self._g.m, self._g.live.value
-        top = b.local("top", 0.0, None)
+        top = b.local("top", 0.0, (0.0, _DENSEST))
         best = [b.local(f"best{a}", 0, (0, axis.nodes - 1)) for a, axis in enumerate(g.axes)]
         with g.sweep("The largest mass.") as node:
             top.write((), self._density(node), "max")

@@ -16,7 +16,7 @@ _TAPS, _BEFORE = 4, 3  # cells that the folding has before the first node
 
 
 class Between:
-    """The nodes around a place on an axis, from half a cell before the first to as far past the last."""
+    """The nodes around a place on an axis, which may lie half a cell beyond the last."""
 
     def __init__(self, g: Grid, axis: Axis, place: Number) -> None:
         self._g, shifted = (

@@ -188,7 +188,7 @@ class Search:
         return best
 
     def _better(self, found: Candidate, larger: Candidate | None) -> Candidate | None:
-        """A change that clearly helps. More nodes and another look go by their gain for the cost."""
+        """A change that clearly helps. More nodes and more looks go by their gain for the cost."""
 
         def helps(tried: Candidate) -> bool:
             return tried.passes or standards.gains(tried.score, found.score)
@@ -271,7 +271,7 @@ class Search:
         )
 
     def _boxes(self, whole: Sizes, dearest: float) -> Iterator[Sizes]:
-        """Of those that can be had for the cost: the usual one or the nearest below, then larger."""
+        """Of those within the cost: the usual one or the nearest below, and then larger ones."""
         usual = (self._box(whole, count) for count in range(_USUAL_BOX, FEWEST_NODES - 1, -1))
         larger = self._box(whole, 2 * _USUAL_BOX)
         with suppress(CannotSlide):

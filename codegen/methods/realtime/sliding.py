@@ -35,7 +35,7 @@ def _received(band: Band) -> tuple[Array, Array]:
     dense = np.zeros((rows, count, count))  # by target and source
     for source, start in enumerate(band.start):
         dense[:, start : start + taps, source] = band.weights[:, source]
-    reached = dense.any(axis=0)
+    reached = dense.max(axis=0) > 0
     first, last = reached.argmax(axis=1), count - 1 - reached[:, ::-1].argmax(axis=1)
     taps = int(np.where(reached.any(axis=1), last - first, 0).max()) + 1
     starts = np.minimum(first, count - taps)

@@ -15,9 +15,10 @@ from yaugen.codegen.methods.realtime.refining import normalise
 from yaugen.codegen.methods.realtime.rulers import Ruler
 from yaugen.codegen.methods.realtime.tally import raw_moments
 from yaugen.codegen.model.priors import prior_box
-from yaugen.codegen.plan.values import Number, Wanted
+from yaugen.codegen.plan.values import Number, Wanted, is_constant
 
 _FLAT = 2.0**40  # a std in ticks
+_FARTHEST = 16.0  # stds
 _ROOM = 1.1
 _IMAGES = 2  # on each side, of a Gaussian on a circle
 Gaussian = tuple[Number, Number]
@@ -27,19 +28,25 @@ Gaussian = tuple[Number, Number]
 class Starts:
     def __init__(self, g: Grid) -> None:
         self._g, b = g, g.b
+        # A word holds no wider std, and then `curve` makes up for that.
+        self.widest = 2.0**30 if g.m.format.fixed else _FLAT
         self._lay = [
             b.procedure(
                 f"lay{a}",
-                f"Puts the window of {axis.name} on a Gaussian, and multiplies the mass by that.",
+                f"Puts the nodes of {axis.name} on a Gaussian, and multiplies the mass by that.",
                 partial(self._laid, a),
-                *(b.argument(name, None) for name in ("mean", "std", "reach")),
+                b.argument("mean", (axis.ruler.low, axis.ruler.high)),
+                b.argument("reach", (0, axis.ruler.span)),
+                b.argument("std", (0.0, self.widest)),
+                b.argument("curve", (0.0, 1.0)),
+                b.argument("tilt", (-_FARTHEST, _FARTHEST)),
             )
             for a, axis in enumerate(g.axes)
         ]
         self._forgetting: dict[frozenset[str], Callable[[], object]] = {}
 
     def from_prior(self) -> None:
-        g, boxes, reaches = self._g, prior_box(self._g.model), {}
+        g, boxes, reaches = self._g, prior_box(self._g.model), dict[str, float]()
         given: dict[str, Gaussian] = {}
         for state, (low, high) in zip(g.model.states, boxes, strict=True):
             scale = Ruler.of(state).scale
@@ -75,7 +82,7 @@ class Starts:
             mean, std = given[ruler.name]
             base.value = whole = m.whole_within(mean, ruler.low, ruler.high)
             planes[i] = m.wide(m.clamp(mean - whole, -1.0, 1.0))
-            planes[g.pair(i, i)] = m.minimum(std * std, WIDEST_VARIANCE)
+            planes[g.pair(i, i)] = m.minimum(m.wide(std) * std, WIDEST_VARIANCE)
             g.live_planes.value = 0
         for each in g.known:
             mean = given[each.ruler.name][0]
@@ -88,32 +95,32 @@ class Starts:
                 g.planes[0, *node, plane] = entry
         for axis, lay in zip(g.axes, self._lay, strict=True):
             mean, std = given[axis.name]
-            lay(mean, std, reaches.get(axis.name) or std * (_ROOM * g.sizes.tail))
+            ruler, curve, tilt = axis.ruler, 1.0, 0.0
+            reach = m.minimum(std, float(ruler.span)) * (_ROOM * g.sizes.tail)
+            nearest = m.whole_within(mean, ruler.low, ruler.high)
+            if is_constant(mean, std):  # a prior may be flat, or have its mean outside the range
+                held = min(std, self.widest)
+                curve, tilt = (held / (std or 1)) ** 2, 2 * (nearest - mean) * held / (std**2 + 1)
+                std, tilt = held, m.clamp(tilt, -_FARTHEST, _FARTHEST) * (abs(nearest - mean) > 1)
+            reach = m.whole_within(reaches.get(axis.name) or reach, 0, ruler.span)
+            lay(nearest, reach, std, curve or float(not std), tilt)
 
-    def _laid(self, a: int, mean: Number, std: Number, reach: Number) -> None:
-        g, b, m, axis = self._g, self._g.b, self._g.m, self._g.axes[a]
-        ruler = axis.ruler
-        nearest = b.named("nearest", m.whole_within(mean, ruler.low, ruler.high))
-        reach = m.whole(m.clamp(reach, 0, ruler.span))
-        low, high = (
-            end if axis.periodic else ruler.confined(m, end)
-            for end in (nearest - reach, nearest + reach)
-        )
-        axis.cover(low, high)
+    def _laid(self, a: int, mean: Number, reach: Number, std: Number, *shape: Number) -> None:
+        g, m, axis, (curve, tilt) = self._g, self._g.m, self._g.axes[a], shape
+        ruler, ends = axis.ruler, (mean - reach, mean + reach)
+        axis.cover(*(end if axis.periodic else ruler.confined(m, end) for end in ends))
         frame = axis.frame
-        # No narrower than the nodes can hold, and no steeper from a mean outside the range.
-        cell = m.wide(frame.spacing) * m.wide(axis.width(axis.nodes // 2))
-        std = m.maximum(std, cell * 0.5)
-        steepest = std * std * m.reciprocal(cell) * 4.0
-        beyond = b.named("beyond", m.minimum(m.maximum(nearest - mean, -steepest), steepest))
-        falling = b.named("falling", m.reciprocal(std * std) * (m.bell_unit / 2))
+        # It can be no narrower than the nodes hold.
+        std = g.b.named("std", m.maximum(std, frame.spacing * axis.width(axis.nodes // 2) * 0.5))
         with g.sweep("The Gaussian at each node.", [a]) as node:
-            distance = axis.position(frame, node[a]) - nearest
-            turns = range(-_IMAGES, _IMAGES + 1) if axis.periodic else range(1)
-            distance = m.wide(ruler.confined(m, distance) if axis.periodic else distance)
-            images = (distance + float(turn * ruler.span) for turn in turns)
-            height = sum(m.bell(m.maximum(d * (d + beyond * 2.0) * falling, 0.0)) for d in images)
-            height = m.minimum(height * self._room(a, node[a]) * (1 / len(turns)), 1.0)
+            ticks = axis.position(frame, node[a]) - mean
+            ticks = ruler.confined(m, ticks) if axis.periodic else ticks
+            turns, height = range(-_IMAGES, _IMAGES + 1) if axis.periodic else range(1), 0.0
+            for turn in turns:
+                stds = m.quotient(ticks + turn * ruler.span, std, -_FARTHEST, _FARTHEST)
+                exponent = g.b.named("stds", stds) * (stds * curve + tilt) * (m.bell_unit / 2)
+                height = height + m.bell(m.positive(exponent)) * (1 / len(turns))
+            height = m.minimum(height * self._room(a, node[a]), 1.0)
             g.mass[0, *node] = g.positive(g.mass[0, *node]) * height + m.lift
 
     def _room(self, a: int, index: Number) -> Number:
@@ -124,7 +131,7 @@ class Starts:
     def forgetting(self, names: Collection[str]) -> Callable[[], object]:
         """A procedure that spreads these states over their ranges, and leaves the others be."""
         g = self._g
-        key = frozenset(r.name for r in (*g.axes, *g.linear) if r.name in names)
+        key = frozenset(s.name for s in (*g.roles.axes, *g.roles.linear) if s.name in names)
         if key not in self._forgetting:
             comment = f"Forgets {', '.join(sorted(key))}, which may then be anywhere in range."
             name = f"forget{len(self._forgetting)}"

@@ -1,4 +1,4 @@
-"""The prediction: each node's mass goes to where the model takes it, among the new window's nodes."""
+"""The prediction: each node's mass goes where the model takes it, among the new nodes."""
 
 import itertools
 import math
@@ -75,7 +75,7 @@ class Transport:
         )
 
     def _base_shifts(self) -> list[Number]:
-        """Each base goes where its mean is going. The means stay small, so their squares are safe."""
+        """Each base goes where its mean is going. The means stay small, and their squares safe."""
         g, m, tally = self._g, self._g.m, self._tally
         if not g.linear:
             return []

@@ -1,4 +1,4 @@
-"""Takes in readings: gates them, sets a failed sensor aside, and starts again when the state is lost.
+"""Takes in readings: gates them, sets a failed sensor aside, and restarts when it is lost.
 
 Nothing is tried twice. A restart takes the place of the next reading's weighing, which costs more.
 """

@@ -42,7 +42,7 @@ class Weighing:
         self.run = g.b.procedure(f"weigh{index}", comment, self._weigh, "readings", *self.row)
 
     def _given(self, row: Number) -> dict[str, Binding]:
-        """The reading; and those that share its noise, of which `row` has a bit for each one used."""
+        """The reading; and those that share its noise. `row` has a bit for each one used."""
         g, sensors = self._g, self._g.model.sensors
         found = {sensors[self._index].name: g.books.reading(self._index)}
         for bit, k in enumerate(self.earlier):
@@ -106,7 +106,7 @@ class Weighing:
             )
 
     def seek(self) -> None:
-        """A box cannot spread over the range. It goes to the stored nodes that fit the reading best."""
+        """A box cannot spread over the range. It goes to the nodes that fit the reading best."""
         g, b, m, axes = self._g, self._g.b, self._g.m, self.likelihood.axes
         boxes = {a: g.boxes[a] for a in axes if g.boxes and g.boxes[a].nodes < g.boxes[a].stored}
         if not boxes:
