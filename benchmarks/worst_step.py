@@ -1,9 +1,10 @@
 """The bound on a step, beside the longest step that hostile runs provoke.
 
-python benchmarks/worst_step.py pendulum:grid:f32 nile:direct:fixed
+python benchmarks/worst_step.py pendulum:grid:f32 nile:direct:fixed uwb:grid:f32:realtime=true
 """
 
 import argparse
+import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -89,19 +90,21 @@ def _cells(used: Footprint, unit: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("filters", nargs="+", metavar="EXAMPLE:METHOD:FORMAT")
+    parser.add_argument("filters", nargs="+", metavar="EXAMPLE:METHOD:FORMAT[:KEY=VALUE]...")
     args = parser.parse_args()
 
     builds = ("M4F, gcc", "M4F, zig", "M0")
     print("| Filter | Unit |" + "".join(f" {build}: longest | bound |" for build in builds))
     print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for name, method, number_format in (each.split(":") for each in args.filters):
-        model = load_model(_EXAMPLES / f"{name}.toml")
-        design, _ = designed(with_options(model, method=method, format=number_format))
+    for each in args.filters:
+        name, method, number_format, *settings = each.split(":")
+        options = tomllib.loads("\n".join(settings)) | {"method": method, "format": number_format}
+        design, choice = designed(with_options(load_model(_EXAMPLES / f"{name}.toml"), **options))
+        print(f"<!-- {design.summary()}; deviation {choice.score.deviation:.3f} -->")
         footprints = [_footprint(design, *build) for build in _BUILDS]
         for unit in ("instruction", "cycle"):
-            cells = " | ".join(_cells(each, unit) for each in footprints)
-            print(f"| `{name}:{method}:{number_format}` | {unit}s | {cells} |", flush=True)
+            cells = " | ".join(_cells(used, unit) for used in footprints)
+            print(f"| `{each}` | {unit}s | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,8 @@ static inline battery_real battery_real_of(uint32_t bits)
 
 static inline battery_real battery_abs(battery_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return battery_real_of(battery_bits_of(x) & 0x7fffffffu);
@@ -224,7 +225,7 @@ static inline battery_real battery_sqrt_of_normal(battery_real x)
 #elif defined(__GNUC__) && defined(__SSE2_MATH__)
     __asm__("sqrtss %0, %0" : "+x"(x));
 #else
-    if (!battery_is_positive_normal(x)) {
+    if (battery_bits_of(x) - 0x00800000u >= 0x7f000000u) {
         return battery_real_of(0x7fc00000u); /* NaN */
     }
     /* Newton's iteration from a guess that halves the exponent ends within one last place. */
@@ -347,7 +348,8 @@ static inline battery_real battery_table_ocv(battery_real value)
     if (bucket >= 105u) {
         return value > 0.0f ? 3.5699f : 2.2165f;
     }
-    const BATTERY_FLASH battery_real *segment = &battery_segments_of_ocv[3 * battery_buckets_of_ocv[bucket]];
+    const BATTERY_FLASH battery_real *segment =
+        &battery_segments_of_ocv[3 * battery_buckets_of_ocv[bucket]];
     while (value >= segment[3]) { /* at most 2 times */
         segment += 3;
     }
@@ -493,9 +495,11 @@ static battery_real battery_position(const battery_filter *f, int a, battery_rea
     return value;
 }
 
-/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next
+ * step. */
 
-static BATTERY_INLINE void battery_count_in(battery_real sums[3], battery_real mass, battery_real distance)
+static BATTERY_INLINE void battery_count_in(battery_real sums[3], battery_real mass,
+    battery_real distance)
 {
     const battery_real moment = mass * distance;
     sums[0] += mass;
@@ -504,7 +508,8 @@ static BATTERY_INLINE void battery_count_in(battery_real sums[3], battery_real m
 }
 
 /* The mass on a line of nodes, and its first two moments about a place. */
-static BATTERY_INLINE void battery_moments(const battery_filter *f, int a, const battery_real *marginal,
+static BATTERY_INLINE void battery_moments(const battery_filter *f, int a,
+    const battery_real *marginal,
     battery_real pivot, battery_real *result)
 {
     battery_real sums[3] = {0}, distance = -pivot;
@@ -567,7 +572,8 @@ static void battery_mix(battery_filter *f)
     const int32_t size = f->mixed ? 0 : battery_size(f);
     battery_real *mass = battery_mass(f);
     for (int32_t n = 0; n < size; n++) {
-        mass[2 * size + n] = mass[n] * (mass[2 * size + n] + mass[1 * size + n] * mass[1 * size + n]);
+        mass[2 * size + n] =
+            mass[n] * (mass[2 * size + n] + mass[1 * size + n] * mass[1 * size + n]);
         mass[1 * size + n] *= mass[n];
     }
     f->mixed = 1;
@@ -622,7 +628,8 @@ static void battery_rebase(battery_filter *f, int32_t k, battery_real low, batte
     if (means[size / 2] * means[size / 2] < 400.0f * variances[size / 2]) {
         return;
     }
-    const battery_real base = battery_clamp(f->base[k] + span * battery_linear_mean(f, k), low, high);
+    const battery_real base =
+        battery_clamp(f->base[k] + span * battery_linear_mean(f, k), low, high);
     const battery_real shift = (base - f->base[k]) / span;
     for (int32_t n = 0; n < size; n++) {
         means[n] -= shift;
@@ -759,7 +766,8 @@ static BATTERY_INLINE int battery_is_compact(const battery_filter *f)
 }
 
 /* How many of the `count` nodes of a tail may go. */
-static BATTERY_APART int32_t battery_spared(const battery_filter *f, const battery_real *end, int32_t inward,
+static BATTERY_APART int32_t battery_spared(const battery_filter *f, const battery_real *end,
+    int32_t inward,
     int32_t count, battery_real mean)
 {
     const battery_real least = 4.0e-06f * mean;
@@ -779,9 +787,11 @@ static BATTERY_APART int32_t battery_spared(const battery_filter *f, const batte
 }
 
 /* The first and the last node of an axis that are not in a tail. */
-static BATTERY_INLINE void battery_find_body(battery_filter *f, int a, int32_t *lowest, int32_t *highest)
+static BATTERY_INLINE void battery_find_body(battery_filter *f, int a, int32_t *lowest,
+    int32_t *highest)
 {
-    const battery_real *marginal = battery_marginal_of(f, a), mean = f->sums[0] / (battery_real)f->count[a];
+    const battery_real *marginal = battery_marginal_of(f, a), mean =
+        f->sums[0] / (battery_real)f->count[a];
     /* Positive numbers have the order of their bits, which are quicker to compare. */
     const uint32_t cut = battery_bits_of(0.0004f * mean);
     const int32_t last = f->count[a] - 1;
@@ -849,7 +859,8 @@ static battery_real battery_value_at(const battery_curve *curve, int32_t j)
 static battery_real battery_smooth_at(const battery_curve *curve, int32_t j, battery_real *atom)
 {
     const battery_real here = battery_value_at(curve, j);
-    const battery_real before = battery_value_at(curve, j - 1), after = battery_value_at(curve, j + 1);
+    const battery_real before = battery_value_at(curve, j - 1), after =
+        battery_value_at(curve, j + 1);
     if ((curve->low_edge && j == 0) || (curve->high_edge && j == curve->count - 1)) {
         const battery_real smooth = battery_min(2.0f * here, before + after);
         *atom = here - 0.5f * smooth;
@@ -872,7 +883,8 @@ static void battery_slide(const battery_curve *curve, int32_t j, battery_real lo
 }
 
 /* The logarithms around the interval that starts at node j. */
-static BATTERY_RARE void battery_logs_around(const battery_curve *curve, int32_t j, battery_real logs[4])
+static BATTERY_RARE void battery_logs_around(const battery_curve *curve, int32_t j,
+    battery_real logs[4])
 {
     battery_clear(logs, 4);
     for (int32_t k = -1; k <= 2; k++) {
@@ -902,7 +914,8 @@ static battery_real battery_between(const battery_real logs[4], battery_real fra
 
 /* Passes along one axis, and the edges of the ranges. */
 
-static void battery_add_row(battery_real *out, const battery_real *in, battery_real gain, int32_t count)
+static void battery_add_row(battery_real *out, const battery_real *in, battery_real gain,
+    int32_t count)
 {
     for (int32_t i = 0; i < count; i++) {
         out[i] += gain * in[i];
@@ -1046,8 +1059,10 @@ static void battery_refine_plane(const battery_curve *mass, int32_t offset, int 
         const battery_real here = battery_value_at(&plane, j);
         const battery_real inner = here + battery_value_at(&plane, j + 1);
         battery_real middle = 0.5f * inner;
-        if (is_mean && battery_value_at(mass, j - 1) > 0.0f && battery_value_at(mass, j + 2) > 0.0f) {
-            middle += 0.0625f * (inner - (battery_value_at(&plane, j - 1) + battery_value_at(&plane, j + 2)));
+        if (is_mean && battery_value_at(mass, j - 1) > 0.0f
+            && battery_value_at(mass, j + 2) > 0.0f) {
+            middle += 0.0625f
+                * (inner - (battery_value_at(&plane, j - 1) + battery_value_at(&plane, j + 2)));
         }
         out[2 * j * plane.stride] = here;
         if (2 * j + 1 < count) {
@@ -1108,10 +1123,12 @@ static int32_t battery_detail_cells(const battery_filter *f, int a)
     const int32_t parts = 16, margin = f->count[a] / 4;
     const battery_real scale = (battery_real)parts / (battery_real)f->cells[a];
     const int32_t first = f->first[a], last = first + f->count[a] - 1;
-    const int32_t low = first ? first + margin : 0, high = last + 1 < f->cells[a] ? last - margin : last;
+    const int32_t low = first ? first + margin : 0, high =
+        last + 1 < f->cells[a] ? last - margin : last;
     int32_t most = 0;
     for (int32_t part = (int32_t)((battery_real)low * scale); part <= (int32_t)((battery_real)high * scale); part++) { /* at most parts + 1 times */
-        const int32_t inside = part < parts ? part : battery_axes[a].periodic ? part % parts : parts - 1;
+        const int32_t inside =
+            part < parts ? part : battery_axes[a].periodic ? part % parts : parts - 1;
         const int32_t cells = (int32_t)battery_detail[a * parts + inside];
         most = cells > most ? cells : most;
     }
@@ -1237,7 +1254,8 @@ static void battery_add_noise(battery_filter *f, int a, battery_real spans, batt
 }
 
 /* The usual case, in one sweep along each line. */
-static void battery_spread_to_neighbours(battery_filter *f, int a, battery_real side, battery_real middle)
+static void battery_spread_to_neighbours(battery_filter *f, int a, battery_real side,
+    battery_real middle)
 {
     battery_mix(f);
     const battery_lines lines = battery_lines_along(f, a);
@@ -1264,7 +1282,8 @@ static void battery_spread_widely(battery_filter *f, int a, battery_real varianc
 {
     battery_real taps[33], total = 0.0f;
     for (int32_t k = 0; k <= reach; k++) {
-        taps[reach - k] = taps[reach + k] = battery_weight((battery_real)(k * k) * (-0.5f / variance));
+        taps[reach - k] = taps[reach + k] =
+            battery_weight((battery_real)(k * k) * (-0.5f / variance));
     }
     for (int32_t k = 0; k <= 2 * reach; k++) {
         total += taps[k];
@@ -1361,15 +1380,18 @@ typedef struct {
     battery_real total; /* of the product, the likelihood at `top` being 1 */
 } battery_weighing;
 
-static battery_real battery_bend(const battery_real *fits, int32_t best, int32_t index, int32_t stride,
+static battery_real battery_bend(const battery_real *fits, int32_t best, int32_t index,
+    int32_t stride,
     int32_t count)
 {
     if (count < 3) {
         return 0.0f;
     }
-    const battery_real *here = fits + best + (index == 0 ? stride : index == count - 1 ? -stride : 0);
+    const battery_real *here =
+        fits + best + (index == 0 ? stride : index == count - 1 ? -stride : 0);
     const battery_real limit = -BATTERY_IMPOSSIBLE;
-    if (battery_abs(here[-stride]) < limit && battery_abs(*here) < limit && battery_abs(here[stride]) < limit) {
+    if (battery_abs(here[-stride]) < limit && battery_abs(*here) < limit
+        && battery_abs(here[stride]) < limit) {
         return battery_abs((here[-stride] - *here) - (*here - here[stride]));
     }
     return 0.0f;
@@ -1387,13 +1409,17 @@ static BATTERY_RARE void battery_widen(battery_real *fits, const battery_lines *
     }
     for (const battery_lines *lines = axes; lines < axes + rank; lines++) {
         for (int32_t line = 0; line < lines->outer * lines->inner; line++) {
-            battery_real *here = fits + line / lines->inner * lines->count * lines->inner + line % lines->inner;
+            battery_real *here =
+                fits + line / lines->inner * lines->count * lines->inner + line % lines->inner;
             battery_real before = 0.0f;
             for (int32_t j = 0; j < lines->count; j++) {
                 const battery_real own = here[j * lines->inner];
-                const battery_real next = j + 1 < lines->count ? here[(j + 1) * lines->inner] : none;
-                const battery_real after = own > none && next > none ? battery_abs(next - own) : 0.0f;
-                here[j * lines->inner] = own / battery_max(0.25f * battery_max(after, before), 1.0f);
+                const battery_real next =
+                    j + 1 < lines->count ? here[(j + 1) * lines->inner] : none;
+                const battery_real after =
+                    own > none && next > none ? battery_abs(next - own) : 0.0f;
+                here[j * lines->inner] =
+                    own / battery_max(0.25f * battery_max(after, before), 1.0f);
                 before = after;
             }
         }
@@ -1449,7 +1475,8 @@ typedef struct {
 } battery_bell;
 
 /* Measured from the nearest place in range, since its centre may lie far `beyond` that. */
-static battery_real battery_bell_height(battery_real distance, battery_real beyond, battery_real std)
+static battery_real battery_bell_height(battery_real distance, battery_real beyond,
+    battery_real std)
 {
     const battery_real exponent = (distance * (distance + 2.0f * beyond)) * (-0.5f / (std * std));
     return battery_weight(battery_min(exponent, 0.0f));
@@ -1501,7 +1528,8 @@ static battery_real battery_bell_mass(const battery_filter *f, int a, const batt
 }
 
 /* Linear states start at their bases, with the given stds in spans. */
-static BATTERY_RARE void battery_start(battery_filter *f, const battery_bell *bells, const battery_real *widths)
+static BATTERY_RARE void battery_start(battery_filter *f, const battery_bell *bells,
+    const battery_real *widths)
 {
     for (int a = 0; a < BATTERY_AXES; a++) {
         battery_lay_out(f, a, &bells[a]);
@@ -1554,7 +1582,8 @@ void battery_init(battery_filter *f)
     f->known[0][1] = 0.0f;
 }
 
-BATTERY_RARE battery_status battery_restart(battery_filter *f, const battery_real *mean, const battery_real *std)
+BATTERY_RARE battery_status battery_restart(battery_filter *f, const battery_real *mean,
+    const battery_real *std)
 {
     for (int i = 0; i < BATTERY_STATES; i++) {
         if (!battery_is_finite(mean[i]) || !battery_is_finite(std[i]) || std[i] < 0.0f) {
@@ -1646,7 +1675,7 @@ static void battery_weigh(battery_filter *f, int sensor, const battery_real *rea
 #define BATTERY_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
 
 /* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
-static BATTERY_INLINE battery_real battery_falloff(battery_real scaled)
+static inline battery_real battery_falloff(battery_real scaled)
 {
     const battery_real root = scaled + 0.6859943f;
     battery_real power = root * root + 0.5294118f;
@@ -1686,7 +1715,8 @@ static BATTERY_INLINE battery_real battery_glance0(battery_filter *f, const batt
         const battery_real new2 = 0.0011111111f * (plane2 * v4);
         const battery_real share = 0.0011111111f * v4;
         const battery_real square0 = 1.5817469f * (v3 * v5);
-        out[n] = mass[n] * battery_sqrt_of_normal(share + BATTERY_LIFT) / battery_falloff(square0) + BATTERY_LIFT;
+        out[n] = mass[n] * battery_sqrt_of_normal(share + BATTERY_LIFT) / battery_falloff(square0)
+            + BATTERY_LIFT;
         out[1 * size + n] = new1;
         out[2 * size + n] = new2;
         bulk += square0;
@@ -1711,7 +1741,8 @@ static int32_t battery_highest(const battery_real *values, int32_t count)
     return best;
 }
 
-/* Whether the nodes follow the likelihood around the top of the product, now in place of the mass. */
+/* Whether the nodes follow the likelihood around the top of the product, now in place of the
+ * mass. */
 static int battery_follows(battery_filter *f)
 {
     const battery_real *product = battery_mass(f), *before = battery_spare(f);
@@ -1727,7 +1758,8 @@ static int battery_follows(battery_filter *f)
             return 0;
         }
         const battery_real here = product[n] / before[n];
-        const battery_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
+        const battery_real sides = (product[n - stride] / before[n - stride])
+            * (product[n + stride] / before[n + stride]);
         if (!(sides > 0.35286608f * (here * here))) {
             return 0;
         }
@@ -1735,7 +1767,8 @@ static int battery_follows(battery_filter *f)
     return 1;
 }
 
-static BATTERY_INLINE void battery_add_evidence(battery_filter *f, battery_real offset, battery_real share)
+static BATTERY_INLINE void battery_add_evidence(battery_filter *f, battery_real offset,
+    battery_real share)
 {
     battery_accumulate(f->log_likelihood, offset + battery_log_of_normal(share));
 }
@@ -1827,7 +1860,8 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
         log_total = battery_log(w.total / f->total);
         if (zooms == 0) {
             /* A bound that costs nothing settles most readings. */
-            const battery_real gate = battery_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
+            const battery_real gate = battery_gates[sensor].squared, bound =
+                2.0f * ((w.ideal - w.top) - log_total);
             const int harmless = bound <= gate && bound <= 16.0f;
             const battery_real mismatch = harmless ? bound : battery_mismatch(f, &w);
             *disagrees = mismatch > 16.0f;
@@ -1859,7 +1893,8 @@ static battery_status battery_take(battery_filter *f, int sensor, const battery_
 }
 
 /* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
-static BATTERY_APART battery_real battery_variance_about(battery_filter *f, int a, battery_real centre)
+static BATTERY_APART battery_real battery_variance_about(battery_filter *f, int a,
+    battery_real centre)
 {
     battery_real sums[3];
     battery_moments(f, a, battery_marginal_of(f, a), centre, sums);
@@ -1940,7 +1975,8 @@ static BATTERY_INLINE battery_status battery_report(battery_filter *f, battery_r
     centres[0] = battery_on_line(f, 0, &variances[0]);
     out->mean[0] = battery_position(f, 0, centres[0]);
     out->std[0] = battery_spacing(f, 0) * battery_sqrt(variances[0]);
-    status |= battery_piled_at_edge(f, 0) ? BATTERY_EDGE : battery_is_coarse(f, 0, variances[0]) ? BATTERY_COARSE : BATTERY_OK;
+    status |= battery_piled_at_edge(f, 0) ? BATTERY_EDGE : battery_is_coarse(f, 0, variances[0])
+        ? BATTERY_COARSE : BATTERY_OK;
     /* Linear states are taken about their bases, and again if that is too far from their means. */
     battery_clear(centres + 1, 1);
     if (battery_estimate_jointly(f, centres, out)) {
@@ -1971,7 +2007,8 @@ static battery_real battery_peak_along(const battery_filter *f, int a, const bat
     const int32_t index = best / lines.inner % lines.count;
     const battery_real *line = heights + (best - index * lines.inner);
     const battery_curve curve = battery_curve_along(f, a, line, lines.inner);
-    const battery_real before = battery_value_at(&curve, index - 1), here = battery_value_at(&curve, index);
+    const battery_real before = battery_value_at(&curve, index - 1), here =
+        battery_value_at(&curve, index);
     const battery_real after = battery_value_at(&curve, index + 1);
     battery_real place = (battery_real)index;
     if (before > BATTERY_LEAST_MASS && after > BATTERY_LEAST_MASS) {
@@ -2028,7 +2065,8 @@ static battery_real battery_integral(const battery_real logs[4], battery_real fr
     return fraction * (0.2777778f * (a + c) + 0.44444445f * b);
 }
 
-static BATTERY_RARE void battery_distribution_of(battery_filter *f, int state, battery_distribution *d)
+static BATTERY_RARE void battery_distribution_of(battery_filter *f, int state,
+    battery_distribution *d)
 {
     d->state = &battery_states[state];
     const int a = d->state->role == BATTERY_ON_AXIS ? d->state->index : 0;
@@ -2195,7 +2233,8 @@ BATTERY_RARE battery_real battery_quantile(battery_filter *f, int state, battery
     battery_distribution_of(f, state, &d);
     const battery_range *range = &battery_ranges[state];
     battery_real low = range->low, high = range->high;
-    const battery_real wanted = range->periodic ? probability + battery_below(f, &d, low) : probability;
+    const battery_real wanted =
+        range->periodic ? probability + battery_below(f, &d, low) : probability;
     for (int halving = 0; halving < 31; halving++) {
         const battery_real middle = low + 0.5f * (high - low);
         if (battery_below(f, &d, middle) >= wanted) {
@@ -2207,7 +2246,8 @@ BATTERY_RARE battery_real battery_quantile(battery_filter *f, int state, battery
     return high;
 }
 
-BATTERY_RARE battery_real battery_probability(battery_filter *f, int state, battery_real low, battery_real high)
+BATTERY_RARE battery_real battery_probability(battery_filter *f, int state, battery_real low,
+    battery_real high)
 {
     battery_distribution d;
     if (!battery_can_ask(state, low, high)) {
@@ -2278,7 +2318,8 @@ static uint32_t battery_hash(uint32_t hash, uint32_t word)
     return hash ^ (hash >> 15);
 }
 
-static BATTERY_RARE uint32_t battery_hash_reals(uint32_t hash, const battery_real *values, int32_t count)
+static BATTERY_RARE uint32_t battery_hash_reals(uint32_t hash, const battery_real *values,
+    int32_t count)
 {
     for (int32_t i = 0; i < count; i++) {
         hash = battery_hash(hash, battery_bits_of(values[i]));
@@ -2334,4 +2375,4 @@ BATTERY_RARE int battery_selftest(battery_filter *scratch)
     return hash == UINT32_C(1660629597) ? 0 : 2;
 }
 
-/* yaugen stamp: model b72d6c7256a1, text b22c41f89da5 */
+/* yaugen stamp: model b72d6c7256a1, text f7fd903491da */

@@ -37,7 +37,8 @@ typedef uint32_t battery_status;
 #define BATTERY_EDGE 16u /* mass is piled at the edge of a range */
 #define BATTERY_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define BATTERY_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define BATTERY_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define BATTERY_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -117,4 +118,4 @@ int battery_selftest(battery_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model b72d6c7256a1, text 0e1b9c4e2800 */
+/* yaugen stamp: model b72d6c7256a1, text e49a3f372759 */

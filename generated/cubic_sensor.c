@@ -59,7 +59,8 @@ static inline cubic_sensor_real cubic_sensor_real_of(uint32_t bits)
 
 static inline cubic_sensor_real cubic_sensor_abs(cubic_sensor_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return cubic_sensor_real_of(cubic_sensor_bits_of(x) & 0x7fffffffu);
@@ -138,7 +139,7 @@ static inline cubic_sensor_real cubic_sensor_sqrt_of_normal(cubic_sensor_real x)
 #elif defined(__GNUC__) && defined(__SSE2_MATH__)
     __asm__("sqrtss %0, %0" : "+x"(x));
 #else
-    if (!cubic_sensor_is_positive_normal(x)) {
+    if (cubic_sensor_bits_of(x) - 0x00800000u >= 0x7f000000u) {
         return cubic_sensor_real_of(0x7fc00000u); /* NaN */
     }
     /* Newton's iteration from a guess that halves the exponent ends within one last place. */
@@ -190,7 +191,8 @@ static inline cubic_sensor_real cubic_sensor_weight(cubic_sensor_real v)
 }
 
 /* NaN becomes `low`. */
-static cubic_sensor_real cubic_sensor_clamp(cubic_sensor_real value, cubic_sensor_real low, cubic_sensor_real high)
+static cubic_sensor_real cubic_sensor_clamp(cubic_sensor_real value, cubic_sensor_real low,
+    cubic_sensor_real high)
 {
     return value > low ? (value < high ? value : high) : low;
 }
@@ -214,7 +216,8 @@ static void cubic_sensor_open_books(cubic_sensor_filter *f)
     f->log_likelihood[0] = f->log_likelihood[1] = 0.0f;
 }
 
-static cubic_sensor_status cubic_sensor_hold_inputs(cubic_sensor_filter *f, const cubic_sensor_real *inputs)
+static cubic_sensor_status cubic_sensor_hold_inputs(cubic_sensor_filter *f,
+    const cubic_sensor_real *inputs)
 {
     (void)f;
     (void)inputs;
@@ -233,11 +236,13 @@ static const cubic_sensor_gate cubic_sensor_gates[CUBIC_SENSOR_SENSORS] = {
 
 static int cubic_sensor_is_possible(int sensor, cubic_sensor_real reading)
 {
-    return reading >= cubic_sensor_gates[sensor].lowest && reading <= cubic_sensor_gates[sensor].highest;
+    return reading >= cubic_sensor_gates[sensor].lowest
+        && reading <= cubic_sensor_gates[sensor].highest;
 }
 
 /* Counts a reading for or against its sensor's doubt, and tells whether that is at its limit. */
-static inline int cubic_sensor_is_lost(cubic_sensor_filter *f, int sensor, int disagrees, int rejected)
+static inline int cubic_sensor_is_lost(cubic_sensor_filter *f, int sensor, int disagrees,
+    int rejected)
 {
     const cubic_sensor_gate *gate = &cubic_sensor_gates[sensor];
     const int32_t doubt = f->doubt[sensor] + (disagrees ? 3 : rejected ? 1 : -gate->relief);
@@ -416,7 +421,8 @@ static cubic_sensor_real cubic_sensor_width(const cubic_sensor_filter *f, int a,
     if (node == 0) {
         return here[1] - here[0];
     }
-    return node == cubic_sensor_axes[a].most_cells ? here[0] - here[-1] : 0.5f * (here[1] - here[-1]);
+    return node == cubic_sensor_axes[a].most_cells ? here[0] - here[-1]
+        : 0.5f * (here[1] - here[-1]);
 }
 
 static cubic_sensor_real cubic_sensor_spacing(const cubic_sensor_filter *f, int a)
@@ -425,14 +431,17 @@ static cubic_sensor_real cubic_sensor_spacing(const cubic_sensor_filter *f, int 
     return cubic_sensor_axes[a].span / (cubic_sensor_real)cubic_sensor_axes[a].most_cells;
 }
 
-static cubic_sensor_real cubic_sensor_position(const cubic_sensor_filter *f, int a, cubic_sensor_real place)
+static cubic_sensor_real cubic_sensor_position(const cubic_sensor_filter *f, int a,
+    cubic_sensor_real place)
 {
     return cubic_sensor_axes[a].low + place * cubic_sensor_spacing(f, a);
 }
 
-/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next
+ * step. */
 
-static CUBIC_SENSOR_INLINE void cubic_sensor_count_in(cubic_sensor_real sums[3], cubic_sensor_real mass, cubic_sensor_real distance)
+static CUBIC_SENSOR_INLINE void cubic_sensor_count_in(cubic_sensor_real sums[3],
+    cubic_sensor_real mass, cubic_sensor_real distance)
 {
     const cubic_sensor_real moment = mass * distance;
     sums[0] += mass;
@@ -441,7 +450,8 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_count_in(cubic_sensor_real sums[3],
 }
 
 /* The mass on a line of nodes, and its first two moments about a place. */
-static CUBIC_SENSOR_INLINE void cubic_sensor_moments(const cubic_sensor_filter *f, int a, const cubic_sensor_real *marginal,
+static CUBIC_SENSOR_INLINE void cubic_sensor_moments(const cubic_sensor_filter *f, int a,
+    const cubic_sensor_real *marginal,
     cubic_sensor_real pivot, cubic_sensor_real *result)
 {
     cubic_sensor_real sums[3] = {0};
@@ -489,7 +499,8 @@ typedef struct {
     int32_t start[CUBIC_SENSOR_AXES], count[CUBIC_SENSOR_AXES];
 } cubic_sensor_box;
 
-static inline int cubic_sensor_row_reaches(const cubic_sensor_real *mass, cubic_sensor_lines lines, int32_t row,
+static inline int cubic_sensor_row_reaches(const cubic_sensor_real *mass, cubic_sensor_lines lines,
+    int32_t row,
     cubic_sensor_real cut)
 {
     for (int32_t block = 0; block < lines.outer; block++) {
@@ -509,7 +520,8 @@ static cubic_sensor_real cubic_sensor_cut(const cubic_sensor_filter *f, cubic_se
 }
 
 /* The nodes above the floor, and one more each way so that slow spread can build up. */
-static CUBIC_SENSOR_RARE void cubic_sensor_support(const cubic_sensor_filter *f, const cubic_sensor_real *mass, cubic_sensor_real total,
+static CUBIC_SENSOR_RARE void cubic_sensor_support(const cubic_sensor_filter *f,
+    const cubic_sensor_real *mass, cubic_sensor_real total,
     cubic_sensor_box *box)
 {
     const cubic_sensor_real cut = cubic_sensor_cut(f, total);
@@ -527,7 +539,8 @@ static CUBIC_SENSOR_RARE void cubic_sensor_support(const cubic_sensor_filter *f,
     }
 }
 
-static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real gain,
+static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *box,
+    cubic_sensor_real gain,
     cubic_sensor_real flush)
 {
     /* here: 1 <= box->count[0] <= f->count[0] */
@@ -544,7 +557,8 @@ static void cubic_sensor_crop(cubic_sensor_filter *f, const cubic_sensor_box *bo
 }
 
 /* Crops and normalises. Flushing the least masses keeps subnormal numbers out. */
-static CUBIC_SENSOR_RARE void cubic_sensor_trim(cubic_sensor_filter *f, const cubic_sensor_box *box, cubic_sensor_real total)
+static CUBIC_SENSOR_RARE void cubic_sensor_trim(cubic_sensor_filter *f, const cubic_sensor_box *box,
+    cubic_sensor_real total)
 {
     cubic_sensor_crop(f, box, 1.0f / total, 0.03125f * cubic_sensor_cut(f, total));
 }
@@ -577,7 +591,8 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_is_compact(const cubic_sensor_filter
 }
 
 /* How many of the `count` nodes of a tail may go. */
-static CUBIC_SENSOR_APART int32_t cubic_sensor_spared(const cubic_sensor_filter *f, const cubic_sensor_real *end, int32_t inward,
+static CUBIC_SENSOR_APART int32_t cubic_sensor_spared(const cubic_sensor_filter *f,
+    const cubic_sensor_real *end, int32_t inward,
     int32_t count, cubic_sensor_real mean)
 {
     const cubic_sensor_real least = 4.0e-06f * mean;
@@ -597,9 +612,11 @@ static CUBIC_SENSOR_APART int32_t cubic_sensor_spared(const cubic_sensor_filter 
 }
 
 /* The first and the last node of an axis that are not in a tail. */
-static CUBIC_SENSOR_INLINE void cubic_sensor_find_body(cubic_sensor_filter *f, int a, int32_t *lowest, int32_t *highest)
+static CUBIC_SENSOR_INLINE void cubic_sensor_find_body(cubic_sensor_filter *f, int a,
+    int32_t *lowest, int32_t *highest)
 {
-    const cubic_sensor_real *marginal = cubic_sensor_marginal_of(f, a), mean = f->sums[0] / (cubic_sensor_real)f->count[a];
+    const cubic_sensor_real *marginal = cubic_sensor_marginal_of(f, a), mean =
+        f->sums[0] / (cubic_sensor_real)f->count[a];
     /* Positive numbers have the order of their bits, which are quicker to compare. */
     const uint32_t cut = cubic_sensor_bits_of(0.008f * mean);
     const int32_t last = f->count[a] - 1;
@@ -644,10 +661,12 @@ static cubic_sensor_real cubic_sensor_value_at(const cubic_sensor_curve *curve, 
 
 /* The smooth density at a node. The rest of its mass is an atom: it has piled up at an edge,
  * where a node stands for half a cell, or the node has no neighbours. */
-static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_smooth_at(const cubic_sensor_curve *curve, int32_t j, cubic_sensor_real *atom)
+static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_smooth_at(const cubic_sensor_curve *curve,
+    int32_t j, cubic_sensor_real *atom)
 {
     const cubic_sensor_real here = cubic_sensor_value_at(curve, j);
-    const cubic_sensor_real before = cubic_sensor_value_at(curve, j - 1), after = cubic_sensor_value_at(curve, j + 1);
+    const cubic_sensor_real before = cubic_sensor_value_at(curve, j - 1), after =
+        cubic_sensor_value_at(curve, j + 1);
     if ((curve->low_edge && j == 0) || (curve->high_edge && j == curve->count - 1)) {
         const cubic_sensor_real smooth = cubic_sensor_min(2.0f * here, before + after);
         *atom = here - 0.5f * smooth;
@@ -659,7 +678,8 @@ static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_smooth_at(const cubic_se
 }
 
 /* Moves four logarithms along by one node, to end at node j. */
-static CUBIC_SENSOR_RARE void cubic_sensor_slide(const cubic_sensor_curve *curve, int32_t j, cubic_sensor_real logs[4])
+static CUBIC_SENSOR_RARE void cubic_sensor_slide(const cubic_sensor_curve *curve, int32_t j,
+    cubic_sensor_real logs[4])
 {
     cubic_sensor_real atom;
     const cubic_sensor_real smooth = cubic_sensor_smooth_at(curve, j, &atom);
@@ -670,7 +690,8 @@ static CUBIC_SENSOR_RARE void cubic_sensor_slide(const cubic_sensor_curve *curve
 }
 
 /* The logarithms around the interval that starts at node j. */
-static CUBIC_SENSOR_RARE void cubic_sensor_logs_around(const cubic_sensor_curve *curve, int32_t j, cubic_sensor_real logs[4])
+static CUBIC_SENSOR_RARE void cubic_sensor_logs_around(const cubic_sensor_curve *curve, int32_t j,
+    cubic_sensor_real logs[4])
 {
     cubic_sensor_clear(logs, 4);
     for (int32_t k = -1; k <= 2; k++) {
@@ -679,7 +700,8 @@ static CUBIC_SENSOR_RARE void cubic_sensor_logs_around(const cubic_sensor_curve 
 }
 
 /* The mass per cell, part of the way from logs[1] to logs[2]. */
-static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_between(const cubic_sensor_real logs[4], cubic_sensor_real fraction)
+static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_between(const cubic_sensor_real logs[4],
+    cubic_sensor_real fraction)
 {
     if (!(logs[1] > CUBIC_SENSOR_IMPOSSIBLE && logs[2] > CUBIC_SENSOR_IMPOSSIBLE)) {
         return 0.0f;
@@ -706,7 +728,8 @@ typedef struct {
 } cubic_sensor_run;
 
 /* The nodes that the body of the density reaches in a step. What would go further is dropped. */
-static CUBIC_SENSOR_INLINE cubic_sensor_run cubic_sensor_reached(cubic_sensor_filter *f, int a, int32_t reach)
+static CUBIC_SENSOR_INLINE cubic_sensor_run cubic_sensor_reached(cubic_sensor_filter *f, int a,
+    int32_t reach)
 {
     int32_t lowest, highest;
     cubic_sensor_find_body(f, a, &lowest, &highest);
@@ -718,7 +741,8 @@ static CUBIC_SENSOR_INLINE cubic_sensor_run cubic_sensor_reached(cubic_sensor_fi
 }
 
 /* The mass from a node on. It has zeros on both sides, as far as a step looks. */
-static CUBIC_SENSOR_INLINE const cubic_sensor_real *cubic_sensor_padded_from(cubic_sensor_filter *f, int32_t node)
+static CUBIC_SENSOR_INLINE const cubic_sensor_real *cubic_sensor_padded_from(cubic_sensor_filter *f,
+    int32_t node)
 {
     cubic_sensor_real *mass = cubic_sensor_mass(f), *end = mass + f->count[0];
     end[0] = end[1] = 0.0f;
@@ -738,7 +762,8 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_propagate(cubic_sensor_filter *f)
     const cubic_sensor_real *in = cubic_sensor_padded_from(f, new0.first);
     const CUBIC_SENSOR_FLASH cubic_sensor_real *shares = &cubic_sensor_band0[new0.first];
     CUBIC_SENSOR_SHORT for (int32_t j = 0; j < new0.count; j++) {
-        out[j] = gain * (shares[j] * in[j - 1] + shares[94 + j] * in[j] + shares[188 + j] * in[j + 1]);
+        out[j] =
+            gain * (shares[j] * in[j - 1] + shares[94 + j] * in[j] + shares[188 + j] * in[j + 1]);
     }
     f->first[0] = new0.first;
     f->count[0] = new0.count;
@@ -773,25 +798,31 @@ typedef struct {
 } cubic_sensor_bell;
 
 /* Measured from the nearest place in range, since its centre may lie far `beyond` that. */
-static cubic_sensor_real cubic_sensor_bell_height(cubic_sensor_real distance, cubic_sensor_real beyond, cubic_sensor_real std)
+static cubic_sensor_real cubic_sensor_bell_height(cubic_sensor_real distance,
+    cubic_sensor_real beyond, cubic_sensor_real std)
 {
-    const cubic_sensor_real exponent = (distance * (distance + 2.0f * beyond)) * (-0.5f / (std * std));
+    const cubic_sensor_real exponent =
+        (distance * (distance + 2.0f * beyond)) * (-0.5f / (std * std));
     return cubic_sensor_weight(cubic_sensor_min(exponent, 0.0f));
 }
 
 /* The bell at node j, no narrower than the nodes there allow. */
-static cubic_sensor_real cubic_sensor_bell_mass(const cubic_sensor_filter *f, int a, const cubic_sensor_bell *bell,
+static cubic_sensor_real cubic_sensor_bell_mass(const cubic_sensor_filter *f, int a,
+    const cubic_sensor_bell *bell,
     int32_t j)
 {
-    const cubic_sensor_real cells = (cubic_sensor_real)cubic_sensor_axes[a].most_cells, width = cubic_sensor_width(f, a, j);
+    const cubic_sensor_real cells = (cubic_sensor_real)cubic_sensor_axes[a].most_cells, width =
+        cubic_sensor_width(f, a, j);
     const cubic_sensor_real centre = cubic_sensor_clamp(bell->place, 0.0f, 1.0f);
     const cubic_sensor_real std = cubic_sensor_max(bell->width * cells, 0.5f * width);
-    const cubic_sensor_real mass = width * cubic_sensor_bell_height(cubic_sensor_places(a)[j] - centre * cells,
+    const cubic_sensor_real mass =
+        width * cubic_sensor_bell_height(cubic_sensor_places(a)[j] - centre * cells,
         (centre - bell->place) * cells, std);
     return j == 0 || j == cubic_sensor_axes[a].most_cells ? 0.5f * mass : mass;
 }
 
-static CUBIC_SENSOR_RARE void cubic_sensor_start(cubic_sensor_filter *f, const cubic_sensor_bell *bells)
+static CUBIC_SENSOR_RARE void cubic_sensor_start(cubic_sensor_filter *f,
+    const cubic_sensor_bell *bells)
 {
     for (int a = 0; a < CUBIC_SENSOR_AXES; a++) {
         f->first[a] = 0;
@@ -837,7 +868,8 @@ void cubic_sensor_init(cubic_sensor_filter *f)
     cubic_sensor_forget_doubt(f);
 }
 
-CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_restart(cubic_sensor_filter *f, const cubic_sensor_real *mean, const cubic_sensor_real *std)
+CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_restart(cubic_sensor_filter *f,
+    const cubic_sensor_real *mean, const cubic_sensor_real *std)
 {
     for (int i = 0; i < CUBIC_SENSOR_STATES; i++) {
         if (!cubic_sensor_is_finite(mean[i]) || !cubic_sensor_is_finite(std[i]) || std[i] < 0.0f) {
@@ -854,7 +886,8 @@ CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_restart(cubic_sensor_filter *
 }
 
 /* The sensor `dy`. */
-static void cubic_sensor_weigh0(cubic_sensor_filter *f, const cubic_sensor_real *readings, uint32_t used,
+static void cubic_sensor_weigh0(cubic_sensor_filter *f, const cubic_sensor_real *readings,
+    uint32_t used,
     cubic_sensor_weighing *w)
 {
     (void)used;
@@ -877,7 +910,8 @@ static void cubic_sensor_weigh0(cubic_sensor_filter *f, const cubic_sensor_real 
     w->offset = offset;
 }
 
-static void cubic_sensor_weigh(cubic_sensor_filter *f, int sensor, const cubic_sensor_real *readings,
+static void cubic_sensor_weigh(cubic_sensor_filter *f, int sensor,
+    const cubic_sensor_real *readings,
     uint32_t used, cubic_sensor_weighing *w)
 {
     switch (sensor) {
@@ -893,7 +927,7 @@ static void cubic_sensor_weigh(cubic_sensor_filter *f, int sensor, const cubic_s
 #define CUBIC_SENSOR_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
 
 /* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
-static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_falloff(cubic_sensor_real scaled)
+static inline cubic_sensor_real cubic_sensor_falloff(cubic_sensor_real scaled)
 {
     const cubic_sensor_real root = scaled + 0.6859943f;
     cubic_sensor_real power = root * root + 0.5294118f;
@@ -905,7 +939,8 @@ static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_falloff(cubic_sensor_r
 }
 
 /* The sensor `dy`, into the spare buffer. Returns the logarithm of the factor left out. */
-static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_glance0(cubic_sensor_filter *f, const cubic_sensor_real *readings,
+static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_glance0(cubic_sensor_filter *f,
+    const cubic_sensor_real *readings,
     uint32_t used, const cubic_sensor_real *mass)
 {
     (void)used;
@@ -923,7 +958,8 @@ static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_glance0(cubic_sensor_f
     return offset;
 }
 
-static CUBIC_SENSOR_INLINE void cubic_sensor_add_evidence(cubic_sensor_filter *f, cubic_sensor_real offset, cubic_sensor_real share)
+static CUBIC_SENSOR_INLINE void cubic_sensor_add_evidence(cubic_sensor_filter *f,
+    cubic_sensor_real offset, cubic_sensor_real share)
 {
     cubic_sensor_accumulate(f->log_likelihood, offset + cubic_sensor_log_of_normal(share));
 }
@@ -937,7 +973,8 @@ static CUBIC_SENSOR_INLINE void cubic_sensor_relieve(cubic_sensor_filter *f, uin
 }
 
 /* Takes in the `chosen` readings and returns 1, or leaves the density as it was and returns 0. */
-static CUBIC_SENSOR_INLINE int cubic_sensor_take_quickly(cubic_sensor_filter *f, const cubic_sensor_real *readings,
+static CUBIC_SENSOR_INLINE int cubic_sensor_take_quickly(cubic_sensor_filter *f,
+    const cubic_sensor_real *readings,
     uint32_t chosen, uint32_t used)
 {
     (void)chosen;
@@ -957,7 +994,8 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_take_quickly(cubic_sensor_filter *f,
 }
 
 /* For a Gaussian density and a linear sensor: the innovation over its std, squared. */
-static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_mismatch(cubic_sensor_filter *f, const cubic_sensor_weighing *w)
+static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_mismatch(cubic_sensor_filter *f,
+    const cubic_sensor_weighing *w)
 {
     const cubic_sensor_real *mass = cubic_sensor_mass(f), *product = cubic_sensor_spare(f);
     cubic_sensor_real before = 0.0f, after = 0.0f;
@@ -971,7 +1009,8 @@ static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_mismatch(cubic_sensor_fi
 }
 
 /* Takes in one reading, unless it is outside its gate. */
-static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filter *f, int sensor, const cubic_sensor_real *readings,
+static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filter *f, int sensor,
+    const cubic_sensor_real *readings,
     uint32_t used, int *disagrees)
 {
     cubic_sensor_weighing w;
@@ -985,7 +1024,8 @@ static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filt
     }
     log_total = cubic_sensor_log(w.total / f->total);
     /* A bound that costs nothing settles most readings. */
-    const cubic_sensor_real gate = cubic_sensor_gates[sensor].squared, bound = 2.0f * ((w.ideal - w.top) - log_total);
+    const cubic_sensor_real gate = cubic_sensor_gates[sensor].squared, bound =
+        2.0f * ((w.ideal - w.top) - log_total);
     const int harmless = bound <= gate && bound <= 16.0f;
     const cubic_sensor_real mismatch = harmless ? bound : cubic_sensor_mismatch(f, &w);
     *disagrees = mismatch > 16.0f;
@@ -1015,7 +1055,8 @@ static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filt
 #define CUBIC_SENSOR_SUMS_APART 0
 #endif
 
-/* On so few nodes, clang for Arm would sooner leave a loop scalar than test its arrays for overlap. */
+/* On so few nodes, clang for Arm would sooner leave a loop scalar than test its arrays for
+ * overlap. */
 #if defined(__ARM_NEON) && defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
 #pragma clang diagnostic ignored "-Wpass-failed"
 #define CUBIC_SENSOR_DISJOINT _Pragma("clang loop vectorize(assume_safety)")
@@ -1023,8 +1064,10 @@ static CUBIC_SENSOR_RARE cubic_sensor_status cubic_sensor_take(cubic_sensor_filt
 #define CUBIC_SENSOR_DISJOINT
 #endif
 
-/* Predict and the quick update in one loop, with their bits. If it returns 0, nothing has changed. */
-static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f, const cubic_sensor_real *readings)
+/* Predict and the quick update in one loop, with their bits. If it returns 0, nothing has
+ * changed. */
+static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f,
+    const cubic_sensor_real *readings)
 {
     if (!(f->weighed && f->tallied)) {
         return 0;
@@ -1037,11 +1080,13 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f,
     const cubic_sensor_real offset = 1.3836466f;
     CUBIC_SENSOR_DISJOINT CUBIC_SENSOR_SHORT for (int32_t j = 0; j < run.count; j++) {
         const int32_t node = run.first + j;
-        const cubic_sensor_real mass = gain * (cubic_sensor_band0[node] * in[j - 1] + cubic_sensor_band0[94 + node] * in[j] + cubic_sensor_band0[188 + node] * in[j + 1]);
+        const cubic_sensor_real mass = gain * (cubic_sensor_band0[node] * in[j - 1]
+            + cubic_sensor_band0[94 + node] * in[j] + cubic_sensor_band0[188 + node] * in[j + 1]);
         const cubic_sensor_real node0 = cubic_sensor_at_nodes0[node];
         const cubic_sensor_real v1 = v0 + node0;
         const cubic_sensor_real square0 = v1 * v1;
-        const cubic_sensor_real product = out[j] = mass / cubic_sensor_falloff(square0) + CUBIC_SENSOR_LIFT;
+        const cubic_sensor_real product = out[j] =
+            mass / cubic_sensor_falloff(square0) + CUBIC_SENSOR_LIFT;
         if (!CUBIC_SENSOR_SUMS_APART) {
             cubic_sensor_count_in(sums, product, cubic_sensor_places0[node]);
         }
@@ -1064,7 +1109,8 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_step_at_once(cubic_sensor_filter *f,
 }
 
 /* Moments about a far place lose the variance to rounding, so they are taken about the mean. */
-static CUBIC_SENSOR_APART cubic_sensor_real cubic_sensor_variance_about(cubic_sensor_filter *f, int a, cubic_sensor_real centre)
+static CUBIC_SENSOR_APART cubic_sensor_real cubic_sensor_variance_about(cubic_sensor_filter *f,
+    int a, cubic_sensor_real centre)
 {
     cubic_sensor_real sums[3];
     cubic_sensor_moments(f, a, cubic_sensor_marginal_of(f, a), centre, sums);
@@ -1072,7 +1118,8 @@ static CUBIC_SENSOR_APART cubic_sensor_real cubic_sensor_variance_about(cubic_se
 }
 
 /* The mean in cells from the origin, and the variance. */
-static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_on_line(cubic_sensor_filter *f, int a, cubic_sensor_real *variance)
+static CUBIC_SENSOR_INLINE cubic_sensor_real cubic_sensor_on_line(cubic_sensor_filter *f, int a,
+    cubic_sensor_real *variance)
 {
     const cubic_sensor_real *sums = f->sums;
     const cubic_sensor_real offset = sums[1] / sums[0], square = offset * offset;
@@ -1092,7 +1139,8 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_piled_at_edge(cubic_sensor_filter *f
             && marginal[last] + marginal[last - inner] > 0.1f * f->sums[0]);
 }
 
-static CUBIC_SENSOR_INLINE int cubic_sensor_is_coarse(const cubic_sensor_filter *f, int a, cubic_sensor_real variance)
+static CUBIC_SENSOR_INLINE int cubic_sensor_is_coarse(const cubic_sensor_filter *f, int a,
+    cubic_sensor_real variance)
 {
     if (variance >= 1.3919348f) {
         return 0;
@@ -1103,14 +1151,16 @@ static CUBIC_SENSOR_INLINE int cubic_sensor_is_coarse(const cubic_sensor_filter 
     return variance < 0.1f * (gap * gap);
 }
 
-static CUBIC_SENSOR_INLINE cubic_sensor_status cubic_sensor_report(cubic_sensor_filter *f, cubic_sensor_result *out)
+static CUBIC_SENSOR_INLINE cubic_sensor_status cubic_sensor_report(cubic_sensor_filter *f,
+    cubic_sensor_result *out)
 {
     cubic_sensor_status status = CUBIC_SENSOR_OK;
     cubic_sensor_real centres[1], variances[CUBIC_SENSOR_AXES];
     centres[0] = cubic_sensor_on_line(f, 0, &variances[0]);
     out->mean[0] = cubic_sensor_position(f, 0, centres[0]);
     out->std[0] = cubic_sensor_spacing(f, 0) * cubic_sensor_sqrt(variances[0]);
-    status |= cubic_sensor_piled_at_edge(f, 0) ? CUBIC_SENSOR_EDGE : cubic_sensor_is_coarse(f, 0, variances[0]) ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
+    status |= cubic_sensor_piled_at_edge(f, 0) ? CUBIC_SENSOR_EDGE
+        : cubic_sensor_is_coarse(f, 0, variances[0]) ? CUBIC_SENSOR_COARSE : CUBIC_SENSOR_OK;
     for (int i = 0; i < CUBIC_SENSOR_STATES; i++) {
         out->covariance[i][i] = out->std[i] * out->std[i];
     }
@@ -1125,23 +1175,27 @@ cubic_sensor_status cubic_sensor_estimate(cubic_sensor_filter *f, cubic_sensor_r
 }
 
 /* The top of the parabola through the logarithms at the best node and its two neighbours. */
-static cubic_sensor_real cubic_sensor_peak_along(const cubic_sensor_filter *f, int a, const cubic_sensor_real *heights,
+static cubic_sensor_real cubic_sensor_peak_along(const cubic_sensor_filter *f, int a,
+    const cubic_sensor_real *heights,
     int32_t best)
 {
     const cubic_sensor_lines lines = cubic_sensor_lines_along(f, a);
     const int32_t index = best / lines.inner % lines.count;
     const cubic_sensor_real *line = heights + (best - index * lines.inner);
     const cubic_sensor_curve curve = cubic_sensor_curve_along(f, a, line, lines.inner);
-    const cubic_sensor_real before = cubic_sensor_value_at(&curve, index - 1), here = cubic_sensor_value_at(&curve, index);
+    const cubic_sensor_real before = cubic_sensor_value_at(&curve, index - 1), here =
+        cubic_sensor_value_at(&curve, index);
     const cubic_sensor_real after = cubic_sensor_value_at(&curve, index + 1);
     cubic_sensor_real place = cubic_sensor_places(a)[f->first[a] + index];
     if (before > CUBIC_SENSOR_LEAST_MASS && after > CUBIC_SENSOR_LEAST_MASS) {
-        const cubic_sensor_real fall = cubic_sensor_log(here / after), rise = cubic_sensor_log(here / before);
+        const cubic_sensor_real fall = cubic_sensor_log(here / after), rise =
+            cubic_sensor_log(here / before);
         if (fall + rise > 0.0f) {
             place += 0.5f * ((rise - fall) / (fall + rise)) * cubic_sensor_width(f, a, index);
         }
     }
-    return cubic_sensor_position(f, a, place < 0.0f ? place + (cubic_sensor_real)lines.count : place);
+    return cubic_sensor_position(f, a,
+        place < 0.0f ? place + (cubic_sensor_real)lines.count : place);
 }
 
 CUBIC_SENSOR_RARE void cubic_sensor_peak(cubic_sensor_filter *f, cubic_sensor_real *states)
@@ -1179,7 +1233,8 @@ typedef struct {
 } cubic_sensor_distribution;
 
 /* The mass in the first part of an interval, by three-point Gaussian quadrature. */
-static cubic_sensor_real cubic_sensor_integral(const cubic_sensor_real logs[4], cubic_sensor_real fraction)
+static cubic_sensor_real cubic_sensor_integral(const cubic_sensor_real logs[4],
+    cubic_sensor_real fraction)
 {
     const cubic_sensor_real a = cubic_sensor_between(logs, 0.11270166f * fraction);
     const cubic_sensor_real b = cubic_sensor_between(logs, 0.5f * fraction);
@@ -1187,7 +1242,8 @@ static cubic_sensor_real cubic_sensor_integral(const cubic_sensor_real logs[4], 
     return fraction * (0.2777778f * (a + c) + 0.44444445f * b);
 }
 
-static CUBIC_SENSOR_RARE void cubic_sensor_distribution_of(cubic_sensor_filter *f, int state, cubic_sensor_distribution *d)
+static CUBIC_SENSOR_RARE void cubic_sensor_distribution_of(cubic_sensor_filter *f, int state,
+    cubic_sensor_distribution *d)
 {
     d->state = &cubic_sensor_states[state];
     const int a = d->state->role == CUBIC_SENSOR_ON_AXIS ? d->state->index : 0;
@@ -1207,7 +1263,8 @@ static CUBIC_SENSOR_RARE void cubic_sensor_distribution_of(cubic_sensor_filter *
 }
 
 /* The interval that holds a value, the fraction of it, and whole turns of a periodic axis. */
-static CUBIC_SENSOR_RARE int32_t cubic_sensor_locate(const cubic_sensor_filter *f, int a, cubic_sensor_real value,
+static CUBIC_SENSOR_RARE int32_t cubic_sensor_locate(const cubic_sensor_filter *f, int a,
+    cubic_sensor_real value,
     cubic_sensor_real *fraction, cubic_sensor_real *turns)
 {
     cubic_sensor_real place = (value - cubic_sensor_axes[a].low) / cubic_sensor_spacing(f, a);
@@ -1218,12 +1275,14 @@ static CUBIC_SENSOR_RARE int32_t cubic_sensor_locate(const cubic_sensor_filter *
     while (j + 1 < f->count[a] && places[j + 1] <= place) {
         j++;
     }
-    *fraction = j >= 0 && j + 1 < f->count[a] ? (place - places[j]) / (places[j + 1] - places[j]) : 0.0f;
+    *fraction = j >= 0 && j + 1 < f->count[a] ? (place - places[j]) / (places[j + 1] - places[j])
+        : 0.0f;
     return j;
 }
 
 /* The probability of `value` or less. On a circle it grows by 1 with each turn. */
-static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_below(cubic_sensor_filter *f, const cubic_sensor_distribution *d,
+static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_below(cubic_sensor_filter *f,
+    const cubic_sensor_distribution *d,
     cubic_sensor_real value)
 {
     cubic_sensor_real fraction, turns, logs[4];
@@ -1235,7 +1294,8 @@ static CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_below(cubic_sensor_filte
     return turns + (cubic_sensor_spare(f)[j] + cubic_sensor_integral(logs, fraction)) / d->total;
 }
 
-static cubic_sensor_real cubic_sensor_density(cubic_sensor_filter *f, const cubic_sensor_distribution *d,
+static cubic_sensor_real cubic_sensor_density(cubic_sensor_filter *f,
+    const cubic_sensor_distribution *d,
     cubic_sensor_real value)
 {
     cubic_sensor_real fraction, turns, logs[4];
@@ -1251,7 +1311,8 @@ static cubic_sensor_real cubic_sensor_density(cubic_sensor_filter *f, const cubi
 }
 
 /* Takes in one reading. If readings keep disagreeing, looks for the state in the whole range. */
-static cubic_sensor_status cubic_sensor_judge(cubic_sensor_filter *f, int sensor, const cubic_sensor_real *readings,
+static cubic_sensor_status cubic_sensor_judge(cubic_sensor_filter *f, int sensor,
+    const cubic_sensor_real *readings,
     uint32_t used)
 {
     int disagrees = 0;
@@ -1318,7 +1379,8 @@ static int cubic_sensor_can_ask(int state, cubic_sensor_real a, cubic_sensor_rea
     return state >= 0 && state < CUBIC_SENSOR_STATES && orders != 0;
 }
 
-CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f, int state, cubic_sensor_real probability)
+CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f, int state,
+    cubic_sensor_real probability)
 {
     cubic_sensor_distribution d;
     if (!cubic_sensor_can_ask(state, probability, 0.0f)) {
@@ -1327,7 +1389,8 @@ CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f
     cubic_sensor_distribution_of(f, state, &d);
     const cubic_sensor_range *range = &cubic_sensor_ranges[state];
     cubic_sensor_real low = range->low, high = range->high;
-    const cubic_sensor_real wanted = range->periodic ? probability + cubic_sensor_below(f, &d, low) : probability;
+    const cubic_sensor_real wanted =
+        range->periodic ? probability + cubic_sensor_below(f, &d, low) : probability;
     for (int halving = 0; halving < 31; halving++) {
         const cubic_sensor_real middle = low + 0.5f * (high - low);
         if (cubic_sensor_below(f, &d, middle) >= wanted) {
@@ -1339,7 +1402,8 @@ CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f
     return high;
 }
 
-CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_probability(cubic_sensor_filter *f, int state, cubic_sensor_real low, cubic_sensor_real high)
+CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_probability(cubic_sensor_filter *f, int state,
+    cubic_sensor_real low, cubic_sensor_real high)
 {
     cubic_sensor_distribution d;
     if (!cubic_sensor_can_ask(state, low, high)) {
@@ -1357,7 +1421,8 @@ CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_probability(cubic_sensor_filter
         }
     } else if (low <= high && high >= range->low && low <= range->high) {
         /* An interval that reaches an edge takes in the mass that has piled up there. */
-        const cubic_sensor_real near_edge = range->high - 9.536743e-07f * (range->high - range->low);
+        const cubic_sensor_real near_edge =
+            range->high - 9.536743e-07f * (range->high - range->low);
         low = near_edge < low ? near_edge : low;
         inside = high >= range->high ? 1.0f : cubic_sensor_below(f, &d, high);
         inside -= low <= range->low ? 0.0f : cubic_sensor_below(f, &d, low);
@@ -1365,7 +1430,8 @@ CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_probability(cubic_sensor_filter
     return cubic_sensor_clamp(inside, 0.0f, 1.0f);
 }
 
-CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_marginal(cubic_sensor_filter *f, int state, cubic_sensor_real value)
+CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_marginal(cubic_sensor_filter *f, int state,
+    cubic_sensor_real value)
 {
     cubic_sensor_distribution d;
     if (!cubic_sensor_can_ask(state, value, 0.0f)) {
@@ -1375,7 +1441,8 @@ CUBIC_SENSOR_RARE cubic_sensor_real cubic_sensor_marginal(cubic_sensor_filter *f
     return cubic_sensor_density(f, &d, value);
 }
 
-cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f,
+    const cubic_sensor_real *inputs,
     int sensor, cubic_sensor_real reading)
 {
     cubic_sensor_real readings[CUBIC_SENSOR_SENSORS] = {0};
@@ -1386,7 +1453,8 @@ cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f, const cub
     return cubic_sensor_update(f, inputs, readings, UINT32_C(1) << sensor);
 }
 
-static CUBIC_SENSOR_APART cubic_sensor_status cubic_sensor_step_in_parts(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+static CUBIC_SENSOR_APART cubic_sensor_status cubic_sensor_step_in_parts(cubic_sensor_filter *f,
+    const cubic_sensor_real *inputs,
     const cubic_sensor_real *readings, uint32_t present, cubic_sensor_result *out)
 {
     cubic_sensor_status status = cubic_sensor_predict(f, inputs);
@@ -1404,7 +1472,8 @@ cubic_sensor_status cubic_sensor_step(cubic_sensor_filter *f, const cubic_sensor
     return cubic_sensor_step_in_parts(f, inputs, readings, present, out);
 }
 
-static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_test_readings[16] CUBIC_SENSOR_TABLE = {
+static const CUBIC_SENSOR_FLASH cubic_sensor_real cubic_sensor_test_readings[16] CUBIC_SENSOR_TABLE
+    = {
     -0.06322658f, 0.04364744f, 0.11807345f, 0.16897891f, 0.29217187f, 0.11492565f, 0.09179931f,
     -0.014824266f, 0.10830318f, 0.08778223f, 0.09741243f, 0.07023482f, 0.1832194f, 0.11225895f,
     -0.11391646f, 0.19310127f
@@ -1416,7 +1485,8 @@ static uint32_t cubic_sensor_hash(uint32_t hash, uint32_t word)
     return hash ^ (hash >> 15);
 }
 
-static CUBIC_SENSOR_RARE uint32_t cubic_sensor_hash_reals(uint32_t hash, const cubic_sensor_real *values, int32_t count)
+static CUBIC_SENSOR_RARE uint32_t cubic_sensor_hash_reals(uint32_t hash,
+    const cubic_sensor_real *values, int32_t count)
 {
     for (int32_t i = 0; i < count; i++) {
         hash = cubic_sensor_hash(hash, cubic_sensor_bits_of(values[i]));
@@ -1461,4 +1531,4 @@ CUBIC_SENSOR_RARE int cubic_sensor_selftest(cubic_sensor_filter *scratch)
     return hash == UINT32_C(4134112245) ? 0 : 2;
 }
 
-/* yaugen stamp: model 144c7b5757a3, text 4340d1bdbfd9 */
+/* yaugen stamp: model 144c7b5757a3, text bfcafa87d950 */

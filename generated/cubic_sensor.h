@@ -28,13 +28,15 @@ typedef float cubic_sensor_real;
 typedef uint32_t cubic_sensor_status;
 #define CUBIC_SENSOR_OK 0u
 #define CUBIC_SENSOR_BAD_READING 1u /* a reading was NaN or infinite, and was skipped */
-#define CUBIC_SENSOR_BAD_INPUT 2u /* an input was not finite (last one held) or out of range (clamped) */
+/* an input was not finite (last one held) or out of range (clamped) */
+#define CUBIC_SENSOR_BAD_INPUT 2u
 #define CUBIC_SENSOR_REJECTED 4u /* a reading was outside its gate, and was skipped */
 #define CUBIC_SENSOR_LOST 8u /* readings keep disagreeing with the estimate */
 #define CUBIC_SENSOR_EDGE 16u /* mass is piled at the edge of a range */
 #define CUBIC_SENSOR_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define CUBIC_SENSOR_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define CUBIC_SENSOR_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define CUBIC_SENSOR_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -73,7 +75,8 @@ cubic_sensor_status cubic_sensor_update(cubic_sensor_filter *f, const cubic_sens
     const cubic_sensor_real *readings, uint32_t present);
 
 /* The same for one sensor alone. */
-cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f, const cubic_sensor_real *inputs,
+cubic_sensor_status cubic_sensor_update_sensor(cubic_sensor_filter *f,
+    const cubic_sensor_real *inputs,
     int sensor, cubic_sensor_real reading);
 
 cubic_sensor_status cubic_sensor_estimate(cubic_sensor_filter *f, cubic_sensor_result *out);
@@ -87,7 +90,8 @@ void cubic_sensor_peak(cubic_sensor_filter *f, cubic_sensor_real *states);
 
 /* These three ask about one state, and return 0 if there is no such state or an argument is NaN:
  * the value that it lies below with the given probability, */
-cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f, int state, cubic_sensor_real probability);
+cubic_sensor_real cubic_sensor_quantile(cubic_sensor_filter *f, int state,
+    cubic_sensor_real probability);
 
 /* the probability that it lies between low and high, */
 cubic_sensor_real cubic_sensor_probability(cubic_sensor_filter *f, int state, cubic_sensor_real low,
@@ -105,4 +109,4 @@ int cubic_sensor_selftest(cubic_sensor_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 144c7b5757a3, text 827b791bc241 */
+/* yaugen stamp: model 144c7b5757a3, text 187ad60523cd */

@@ -53,7 +53,8 @@ static inline motor_real motor_real_of(uint32_t bits)
 
 static inline motor_real motor_abs(motor_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return motor_real_of(motor_bits_of(x) & 0x7fffffffu);
@@ -522,7 +523,8 @@ static MOTOR_HOT motor_status motor_confine(motor_real *mean)
 static MOTOR_INLINE motor_real motor_shortest(int i, motor_real offset)
 {
     const motor_real period = motor_axes[i].span / motor_axes[i].unit;
-    return motor_axes[i].periodic ? offset - period * motor_nearest(offset * (1.0f / period)) : offset;
+    return motor_axes[i].periodic ? offset - period * motor_nearest(offset * (1.0f / period))
+        : offset;
 }
 
 static MOTOR_INLINE motor_real motor_apart(int i, motor_real a, motor_real b)
@@ -624,7 +626,8 @@ static MOTOR_HOT void motor_tame(motor_row *factor)
 static MOTOR_INLINE void motor_report(motor_result *out, int i, int j, motor_real entry)
 {
     const motor_axis *a = &motor_axes[i], *b = &motor_axes[j];
-    out->covariance[i][j] = out->covariance[j][i] = a->known || b->known ? 0.0f : a->unit * (b->unit * entry);
+    out->covariance[i][j] = out->covariance[j][i] =
+        a->known || b->known ? 0.0f : a->unit * (b->unit * entry);
     if (i == j) {
         out->std[i] = a->known ? 0.0f : a->unit * motor_root(entry);
     }
@@ -1196,7 +1199,8 @@ static void motor_merge(motor_filter *f, int32_t guest, int32_t host, motor_real
 {
     const motor_real total = f->weight[guest] + f->weight[host], inverse = 1.0f / total;
     const motor_real share = f->weight[guest] * inverse, rest = f->weight[host] * inverse;
-    motor_row mean, offset, column, factor[MOTOR_STATES], *own = f->factor[guest], *other = f->factor[host];
+    motor_row mean, offset, column, factor[MOTOR_STATES], *own = f->factor[guest], *other =
+        f->factor[host];
     int along;
     offset[0] = motor_apart(0, f->mean[guest][0], f->mean[host][0]);
     mean[0] = f->mean[host][0] + motor_axes[0].unit * (share * offset[0]);
@@ -1646,7 +1650,8 @@ void motor_peak(motor_filter *f, motor_real *states)
         for (int i = 0; i < MOTOR_STATES; i++) {
             trial[i] = states[i];
             for (int j = 0; j < MOTOR_STATES; j++) {
-                const motor_real entry = motor_covariance(f->factor[start], i > j ? i : j, i > j ? j : i);
+                const motor_real entry =
+                    motor_covariance(f->factor[start], i > j ? i : j, i > j ? j : i);
                 trial[i] += motor_axes[i].unit * (stride * entry * (gradient[j] / height));
             }
         }
@@ -2047,4 +2052,4 @@ MOTOR_RARE int motor_selftest(motor_filter *scratch)
     return hash == UINT32_C(468973916) ? 0 : 2;
 }
 
-/* yaugen stamp: model db6f035c9a98, text 108d7e12089d */
+/* yaugen stamp: model db6f035c9a98, text 13e090cbd182 */

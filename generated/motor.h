@@ -40,7 +40,8 @@ typedef uint32_t motor_status;
 #define MOTOR_EDGE 16u /* mass is piled at the edge of a range */
 #define MOTOR_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define MOTOR_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define MOTOR_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define MOTOR_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -110,4 +111,4 @@ int motor_selftest(motor_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model db6f035c9a98, text 16e966d7f58b */
+/* yaugen stamp: model db6f035c9a98, text 65ca96241629 */

@@ -53,7 +53,8 @@ static inline nile_real nile_real_of(uint32_t bits)
 
 static inline nile_real nile_abs(nile_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return nile_real_of(nile_bits_of(x) & 0x7fffffffu);
@@ -213,7 +214,7 @@ static inline nile_real nile_sqrt_of_normal(nile_real x)
 #elif defined(__GNUC__) && defined(__SSE2_MATH__)
     __asm__("sqrtss %0, %0" : "+x"(x));
 #else
-    if (!nile_is_positive_normal(x)) {
+    if (nile_bits_of(x) - 0x00800000u >= 0x7f000000u) {
         return nile_real_of(0x7fc00000u); /* NaN */
     }
     /* Newton's iteration from a guess that halves the exponent ends within one last place. */
@@ -387,7 +388,8 @@ static void nile_report(const nile_filter *f, const nile_real *mean,
         out->mean[i] = axis->unit * mean[i];
         out->std[i] = nile_bits_of(variance) ? axis->unit * nile_root(variance) : 0.0f;
         for (int j = 0; j < NILE_STATES; j++) {
-            out->covariance[i][j] = axis->unit * (nile_axes[j].unit * covariance[i * NILE_STATES + j]);
+            out->covariance[i][j] =
+                axis->unit * (nile_axes[j].unit * covariance[i * NILE_STATES + j]);
         }
     }
     out->log_likelihood = f->log_likelihood[0];
@@ -438,7 +440,8 @@ static void nile_move_covariance(const nile_real *step, const nile_real *before,
         }
     }
     for (int i = 0; i < NILE_STATES; i++) {
-        const nile_real *row = &half[i * NILE_STATES], *noise = &step[NILE_AT_NOISE + i * NILE_STATES];
+        const nile_real *row = &half[i * NILE_STATES], *noise =
+            &step[NILE_AT_NOISE + i * NILE_STATES];
         for (int j = 0; j <= i; j++) {
             nile_store(after, i, j, (row[j] + nile_dot(row, &step[j * NILE_STATES])) + noise[j]);
         }
@@ -511,7 +514,8 @@ static int nile_has_settled(const nile_real *covariance)
     const nile_real *limit = &nile_riccati[NILE_AT_LAST];
     for (int i = 0; i < NILE_STATES; i++) {
         for (int j = 0; j <= i; j++) {
-            const nile_real away = nile_abs(covariance[i * NILE_STATES + j] - limit[i * NILE_STATES + j]);
+            const nile_real away =
+                nile_abs(covariance[i * NILE_STATES + j] - limit[i * NILE_STATES + j]);
             if (away > nile_margins[i] * nile_margins[j]) {
                 return 0;
             }
@@ -593,7 +597,8 @@ nile_status nile_restart(nile_filter *f, const nile_real *mean, const nile_real 
         if (!nile_is_finite(mean[i]) || !nile_is_finite(std[i]) || std[i] < 0.0f) {
             return NILE_BAD_ARGUMENT;
         }
-        place[i] = nile_settle(nile_clamp((mean[i] - axis->centre) / axis->unit, axis->low, axis->high));
+        place[i] =
+            nile_settle(nile_clamp((mean[i] - axis->centre) / axis->unit, axis->low, axis->high));
         width[i] = nile_settle(nile_clamp(std[i] / axis->unit, 0.0f, axis->high - axis->low));
     }
     nile_forget_doubt(f);
@@ -675,7 +680,8 @@ static NILE_INLINE int nile_take_within(nile_filter *f, int sensor,
     if (!(*mismatch <= limit)) {
         return 0;
     }
-    nile_accumulate(f->log_likelihood, (line.offset + record[NILE_AT_LOG_SCALE]) - 0.5f * *mismatch);
+    nile_accumulate(f->log_likelihood,
+        (line.offset + record[NILE_AT_LOG_SCALE]) - 0.5f * *mismatch);
     for (int i = 0; i < NILE_STATES; i++) {
         f->means[i] += record[i] * surprise;
     }
@@ -746,7 +752,8 @@ void nile_peak(nile_filter *f, nile_real *states)
 }
 
 /* One state's mean and std under a part of the density, and the weight of that part. */
-static nile_real nile_component(nile_filter *f, int32_t k, int state, nile_real *mean, nile_real *std)
+static nile_real nile_component(nile_filter *f, int32_t k, int state, nile_real *mean,
+    nile_real *std)
 {
     const nile_axis *axis = &nile_axes[state];
     const nile_real variance = nile_covariance(f)[state * NILE_STATES + state];
@@ -820,7 +827,8 @@ static nile_status nile_judge(nile_filter *f, int sensor, const nile_real *readi
 static NILE_RARE nile_status nile_update_in_full(nile_filter *f, int sensor,
     const nile_real *readings, uint32_t used)
 {
-    return nile_is_finite(readings[sensor]) ? nile_judge(f, sensor, readings, used) : NILE_BAD_READING;
+    return nile_is_finite(readings[sensor]) ? nile_judge(f, sensor, readings, used)
+        : NILE_BAD_READING;
 }
 
 /* A reading that agrees with the estimate needs none of the other checks. */
@@ -1004,4 +1012,4 @@ NILE_RARE int nile_selftest(nile_filter *scratch)
     return hash == UINT32_C(1956717026) ? 0 : 2;
 }
 
-/* yaugen stamp: model 5d0ddc2d4a9a, text 8e10cbd33935 */
+/* yaugen stamp: model 5d0ddc2d4a9a, text 1dc2b26d4ae4 */

@@ -34,7 +34,8 @@ typedef uint32_t nile_status;
 #define NILE_EDGE 16u /* mass is piled at the edge of a range */
 #define NILE_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define NILE_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define NILE_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define NILE_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -102,4 +103,4 @@ int nile_selftest(nile_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model 5d0ddc2d4a9a, text feb8fb037c8c */
+/* yaugen stamp: model 5d0ddc2d4a9a, text ea4e4cc73886 */

@@ -53,7 +53,8 @@ static inline pendulum_real pendulum_real_of(uint32_t bits)
 
 static inline pendulum_real pendulum_abs(pendulum_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return pendulum_real_of(pendulum_bits_of(x) & 0x7fffffffu);
@@ -322,7 +323,7 @@ static inline pendulum_real pendulum_sqrt_of_normal(pendulum_real x)
 #elif defined(__GNUC__) && defined(__SSE2_MATH__)
     __asm__("sqrtss %0, %0" : "+x"(x));
 #else
-    if (!pendulum_is_positive_normal(x)) {
+    if (pendulum_bits_of(x) - 0x00800000u >= 0x7f000000u) {
         return pendulum_real_of(0x7fc00000u); /* NaN */
     }
     /* Newton's iteration from a guess that halves the exponent ends within one last place. */
@@ -495,7 +496,8 @@ static inline pendulum_real pendulum_root(pendulum_real x)
 static PENDULUM_INLINE pendulum_real pendulum_half_log(pendulum_real x)
 {
     const uint32_t biased = (pendulum_bits_of(x) + 0x400000u) >> 23;
-    const pendulum_real power = pendulum_real_of(biased << 23), s = (x - power) / (x + power), z = s * s;
+    const pendulum_real power = pendulum_real_of(biased << 23), s = (x - power) / (x + power), z =
+        s * s;
     pendulum_real p;
     p = 0.20883743f;
     p = p * z + 0.3332094f;
@@ -526,7 +528,8 @@ static PENDULUM_INLINE pendulum_status pendulum_confine_state(pendulum_real *mea
     const pendulum_real x = mean[i];
     if (PENDULUM_SELDOM(!(x > axis->low && x < axis->high))) {
         if (axis->periodic) {
-            const pendulum_real turns = pendulum_nearest((x - axis->low) * (1.0f / axis->span) - 0.5f);
+            const pendulum_real turns =
+                pendulum_nearest((x - axis->low) * (1.0f / axis->span) - 0.5f);
             mean[i] = pendulum_clamp(x - axis->span * turns, axis->low, axis->high);
             return PENDULUM_OK;
         }
@@ -549,7 +552,8 @@ static PENDULUM_HOT pendulum_status pendulum_confine(pendulum_real *mean)
 static PENDULUM_INLINE pendulum_real pendulum_shortest(int i, pendulum_real offset)
 {
     const pendulum_real period = pendulum_axes[i].span / pendulum_axes[i].unit;
-    return pendulum_axes[i].periodic ? offset - period * pendulum_nearest(offset * (1.0f / period)) : offset;
+    return pendulum_axes[i].periodic ? offset - period * pendulum_nearest(offset * (1.0f / period))
+        : offset;
 }
 
 static PENDULUM_INLINE pendulum_real pendulum_apart(int i, pendulum_real a, pendulum_real b)
@@ -598,7 +602,8 @@ static PENDULUM_HOT void pendulum_tame(pendulum_row *factor)
 static PENDULUM_INLINE void pendulum_report(pendulum_result *out, int i, int j, pendulum_real entry)
 {
     const pendulum_axis *a = &pendulum_axes[i], *b = &pendulum_axes[j];
-    out->covariance[i][j] = out->covariance[j][i] = a->known || b->known ? 0.0f : a->unit * (b->unit * entry);
+    out->covariance[i][j] = out->covariance[j][i] =
+        a->known || b->known ? 0.0f : a->unit * (b->unit * entry);
     if (i == j) {
         out->std[i] = a->known ? 0.0f : a->unit * pendulum_root(entry);
     }
@@ -681,7 +686,8 @@ static void pendulum_copy(pendulum_real *mean, pendulum_row *factor, const pendu
 }
 
 /* Moves the mean, and factors F L D L' F' plus the noise by weighted Gram-Schmidt. */
-static PENDULUM_HOT void pendulum_move(pendulum_filter *f, pendulum_real *mean, pendulum_row *factor,
+static PENDULUM_HOT void pendulum_move(pendulum_filter *f, pendulum_real *mean,
+    pendulum_row *factor,
     pendulum_real substep)
 {
     (void)f;
@@ -760,7 +766,8 @@ static PENDULUM_HOT void pendulum_move(pendulum_filter *f, pendulum_real *mean, 
 }
 
 /* Takes one Gaussian through one step. */
-static PENDULUM_HOT void pendulum_advance(pendulum_filter *f, pendulum_real *mean, pendulum_row *factor)
+static PENDULUM_HOT void pendulum_advance(pendulum_filter *f, pendulum_real *mean,
+    pendulum_row *factor)
 {
     pendulum_move(f, mean, factor, 0.0f);
     (void)pendulum_confine(mean);
@@ -802,7 +809,8 @@ static PENDULUM_INLINE void pendulum_line0(pendulum_filter *f, const pendulum_re
     view[0] = slope0;
 }
 
-static PENDULUM_HOT void pendulum_view0(pendulum_filter *f, const pendulum_real *mean, pendulum_row *factor,
+static PENDULUM_HOT void pendulum_view0(pendulum_filter *f, const pendulum_real *mean,
+    pendulum_row *factor,
     const pendulum_real *readings, uint32_t used, pendulum_real *view)
 {
     pendulum_line0(f, mean, factor, readings, used, view);
@@ -816,9 +824,11 @@ static PENDULUM_HOT void pendulum_view0(pendulum_filter *f, const pendulum_real 
 }
 
 /* Adds the log-likelihood of a reading, for a Gaussian that has all the weight. */
-static PENDULUM_HOT void pendulum_add_evidence(pendulum_filter *f, const pendulum_real *view, pendulum_real offset)
+static PENDULUM_HOT void pendulum_add_evidence(pendulum_filter *f, const pendulum_real *view,
+    pendulum_real offset)
 {
-    const pendulum_real surprise = 0.5f * view[PENDULUM_MISMATCH] + pendulum_half_log(view[PENDULUM_VARIANCE]);
+    const pendulum_real surprise =
+        0.5f * view[PENDULUM_MISMATCH] + pendulum_half_log(view[PENDULUM_VARIANCE]);
     pendulum_accumulate(f->log_likelihood, offset - surprise);
 }
 
@@ -887,7 +897,8 @@ static void pendulum_merge(pendulum_filter *f, int32_t guest, int32_t host, pend
 {
     const pendulum_real total = f->weight[guest] + f->weight[host], inverse = 1.0f / total;
     const pendulum_real share = f->weight[guest] * inverse, rest = f->weight[host] * inverse;
-    pendulum_row mean, offset, column, factor[PENDULUM_STATES], *own = f->factor[guest], *other = f->factor[host];
+    pendulum_row mean, offset, column, factor[PENDULUM_STATES], *own = f->factor[guest], *other =
+        f->factor[host];
     int along;
     offset[0] = pendulum_apart(0, f->mean[guest][0], f->mean[host][0]);
     mean[0] = f->mean[host][0] + pendulum_axes[0].unit * (share * offset[0]);
@@ -927,7 +938,8 @@ static void pendulum_split(pendulum_filter *f, int32_t k)
     slope[0] = 0 < along ? factor[along][0] : 0 == along ? 1.0f : 0.0f;
     side[0] = f->mean[k][0];
     side[1] = f->mean[k][1];
-    pendulum_correct1(side, factor, slope, 0.42857143f * variance, 1.4491377f / pendulum_root(variance));
+    pendulum_correct1(side, factor, slope, 0.42857143f * variance,
+        1.4491377f / pendulum_root(variance));
     pendulum_copy(f->mean[right], f->factor[right], side, factor);
     side[0] = f->mean[k][0] - (side[0] - f->mean[k][0]);
     side[1] = f->mean[k][1] - (side[1] - f->mean[k][1]);
@@ -1011,7 +1023,8 @@ void pendulum_init(pendulum_filter *f)
         0);
 }
 
-pendulum_status pendulum_restart(pendulum_filter *f, const pendulum_real *mean, const pendulum_real *std)
+pendulum_status pendulum_restart(pendulum_filter *f, const pendulum_real *mean,
+    const pendulum_real *std)
 {
     for (int i = 0; i < PENDULUM_STATES; i++) {
         if (!pendulum_is_finite(mean[i]) || !pendulum_is_finite(std[i]) || std[i] < 0.0f) {
@@ -1081,7 +1094,8 @@ static pendulum_real pendulum_weigh(pendulum_filter *f, pendulum_real *least)
 }
 
 /* Takes the reading into the weights and the log-likelihood. Returns what normalises them. */
-static pendulum_real pendulum_reweigh(pendulum_filter *f, const pendulum_real *least, pendulum_real offset)
+static pendulum_real pendulum_reweigh(pendulum_filter *f, const pendulum_real *least,
+    pendulum_real offset)
 {
     pendulum_real total = 0.0f;
     if (f->count == 1) {
@@ -1093,7 +1107,8 @@ static pendulum_real pendulum_reweigh(pendulum_filter *f, const pendulum_real *l
         f->weight[k] = fit > 1.0e-18f ? fit / pendulum_root(view[PENDULUM_VARIANCE]) : 0.0f;
         total += f->weight[k];
     }
-    pendulum_accumulate(f->log_likelihood, offset + (2.0f * pendulum_half_log(total) - 0.5f * *least));
+    pendulum_accumulate(f->log_likelihood,
+        offset + (2.0f * pendulum_half_log(total) - 0.5f * *least));
     return 1.0f / total;
 }
 
@@ -1127,7 +1142,8 @@ static pendulum_real pendulum_direction0(pendulum_filter *f)
         pendulum_row *factor = f->factor[k];
         const pendulum_real angle = rate * ((f->mean[k][0] - first) / unit);
         const pendulum_real variance = factor[0][0];
-        const pendulum_real length = f->weight[k] * pendulum_weight(-0.5f * (rate * rate) * variance);
+        const pendulum_real length =
+            f->weight[k] * pendulum_weight(-0.5f * (rate * rate) * variance);
         sine += length * pendulum_sin(angle);
         cosine += length * pendulum_cos(angle);
     }
@@ -1198,7 +1214,8 @@ static pendulum_real pendulum_log_height(pendulum_filter *f, int32_t k)
 }
 
 /* The density at a point and its gradient, both over e^top. */
-static pendulum_real pendulum_survey(pendulum_filter *f, pendulum_real top, const pendulum_real *point,
+static pendulum_real pendulum_survey(pendulum_filter *f, pendulum_real top,
+    const pendulum_real *point,
     pendulum_real *gradient)
 {
     pendulum_real total = 0.0f;
@@ -1252,7 +1269,8 @@ void pendulum_peak(pendulum_filter *f, pendulum_real *states)
         for (int i = 0; i < PENDULUM_STATES; i++) {
             trial[i] = states[i];
             for (int j = 0; j < PENDULUM_STATES; j++) {
-                const pendulum_real entry = pendulum_covariance(f->factor[start], i > j ? i : j, i > j ? j : i);
+                const pendulum_real entry =
+                    pendulum_covariance(f->factor[start], i > j ? i : j, i > j ? j : i);
                 trial[i] += pendulum_axes[i].unit * (stride * entry * (gradient[j] / height));
             }
         }
@@ -1271,7 +1289,8 @@ void pendulum_peak(pendulum_filter *f, pendulum_real *states)
     (void)pendulum_confine(states);
 }
 
-static pendulum_real pendulum_component(pendulum_filter *f, int32_t k, int state, pendulum_real *mean,
+static pendulum_real pendulum_component(pendulum_filter *f, int32_t k, int state,
+    pendulum_real *mean,
     pendulum_real *std)
 {
     const pendulum_real variance = pendulum_covariance(f->factor[k], state, state);
@@ -1300,13 +1319,15 @@ static pendulum_real pendulum_unwind(const pendulum_distribution *d, pendulum_re
 {
     pendulum_real turns = 0.0f;
     if (d->images) {
-        turns = pendulum_clamp(pendulum_floor((*value - d->low) / d->span), -1000000.0f, 1000000.0f);
+        turns =
+            pendulum_clamp(pendulum_floor((*value - d->low) / d->span), -1000000.0f, 1000000.0f);
         *value = pendulum_clamp(*value - turns * d->span, d->low, d->high);
     }
     return turns;
 }
 
-static pendulum_real pendulum_below(pendulum_filter *f, const pendulum_distribution *d, pendulum_real value)
+static pendulum_real pendulum_below(pendulum_filter *f, const pendulum_distribution *d,
+    pendulum_real value)
 {
     const pendulum_real turns = pendulum_unwind(d, &value);
     pendulum_real total = 0.0f;
@@ -1321,7 +1342,8 @@ static pendulum_real pendulum_below(pendulum_filter *f, const pendulum_distribut
     return 0.5f * total + (turns - (pendulum_real)d->images);
 }
 
-static pendulum_real pendulum_density(pendulum_filter *f, const pendulum_distribution *d, pendulum_real value)
+static pendulum_real pendulum_density(pendulum_filter *f, const pendulum_distribution *d,
+    pendulum_real value)
 {
     if (!(d->images ? pendulum_is_finite(value) : value >= d->low && value <= d->high)) {
         return 0.0f;
@@ -1358,7 +1380,8 @@ static PENDULUM_HOT void pendulum_absorb0(pendulum_filter *f, const pendulum_rea
         f->weight[k] = 0.0f;
         if (weight > 1.0e-09f) {
             f->weight[k] = weight;
-            pendulum_correct1(f->mean[k], f->factor[k], view, view[PENDULUM_NOISE], view[PENDULUM_PULL]);
+            pendulum_correct1(f->mean[k], f->factor[k], view, view[PENDULUM_NOISE],
+                view[PENDULUM_PULL]);
             (void)pendulum_confine(f->mean[k]);
         }
     }
@@ -1380,10 +1403,12 @@ static PENDULUM_RARE pendulum_status pendulum_recover(pendulum_filter *f, int se
         }
         break;
     }
-    return mismatch <= pendulum_gates[sensor].squared ? PENDULUM_LOST : PENDULUM_LOST | PENDULUM_REJECTED;
+    return mismatch <= pendulum_gates[sensor].squared ? PENDULUM_LOST
+        : PENDULUM_LOST | PENDULUM_REJECTED;
 }
 
-static PENDULUM_INLINE pendulum_status pendulum_offer0(pendulum_filter *f, const pendulum_real *readings,
+static PENDULUM_INLINE pendulum_status pendulum_offer0(pendulum_filter *f,
+    const pendulum_real *readings,
     uint32_t used)
 {
     pendulum_real least[1];
@@ -1437,7 +1462,8 @@ static int pendulum_can_ask(int state, pendulum_real a, pendulum_real b)
     return state >= 0 && state < PENDULUM_STATES && orders != 0;
 }
 
-PENDULUM_RARE pendulum_real pendulum_quantile(pendulum_filter *f, int state, pendulum_real probability)
+PENDULUM_RARE pendulum_real pendulum_quantile(pendulum_filter *f, int state,
+    pendulum_real probability)
 {
     pendulum_distribution d;
     if (!pendulum_can_ask(state, probability, 0.0f)) {
@@ -1446,7 +1472,8 @@ PENDULUM_RARE pendulum_real pendulum_quantile(pendulum_filter *f, int state, pen
     pendulum_distribution_of(f, state, &d);
     const pendulum_range *range = &pendulum_ranges[state];
     pendulum_real low = range->low, high = range->high;
-    const pendulum_real wanted = range->periodic ? probability + pendulum_below(f, &d, low) : probability;
+    const pendulum_real wanted =
+        range->periodic ? probability + pendulum_below(f, &d, low) : probability;
     for (int halving = 0; halving < 31; halving++) {
         const pendulum_real middle = low + 0.5f * (high - low);
         if (pendulum_below(f, &d, middle) >= wanted) {
@@ -1458,7 +1485,8 @@ PENDULUM_RARE pendulum_real pendulum_quantile(pendulum_filter *f, int state, pen
     return high;
 }
 
-PENDULUM_RARE pendulum_real pendulum_probability(pendulum_filter *f, int state, pendulum_real low, pendulum_real high)
+PENDULUM_RARE pendulum_real pendulum_probability(pendulum_filter *f, int state, pendulum_real low,
+    pendulum_real high)
 {
     pendulum_distribution d;
     if (!pendulum_can_ask(state, low, high)) {
@@ -1524,7 +1552,8 @@ static uint32_t pendulum_hash(uint32_t hash, uint32_t word)
     return hash ^ (hash >> 15);
 }
 
-static PENDULUM_RARE uint32_t pendulum_hash_reals(uint32_t hash, const pendulum_real *values, int32_t count)
+static PENDULUM_RARE uint32_t pendulum_hash_reals(uint32_t hash, const pendulum_real *values,
+    int32_t count)
 {
     for (int32_t i = 0; i < count; i++) {
         hash = pendulum_hash(hash, pendulum_bits_of(values[i]));
@@ -1574,4 +1603,4 @@ PENDULUM_RARE int pendulum_selftest(pendulum_filter *scratch)
     return hash == UINT32_C(543631457) ? 0 : 2;
 }
 
-/* yaugen stamp: model caf2468c927f, text 54cbecdfbcc2 */
+/* yaugen stamp: model caf2468c927f, text 7fb815065805 */

@@ -29,13 +29,15 @@ typedef float pendulum_real;
 typedef uint32_t pendulum_status;
 #define PENDULUM_OK 0u
 #define PENDULUM_BAD_READING 1u /* a reading was NaN or infinite, and was skipped */
-#define PENDULUM_BAD_INPUT 2u /* an input was not finite (last one held) or out of range (clamped) */
+/* an input was not finite (last one held) or out of range (clamped) */
+#define PENDULUM_BAD_INPUT 2u
 #define PENDULUM_REJECTED 4u /* a reading was outside its gate, and was skipped */
 #define PENDULUM_LOST 8u /* readings keep disagreeing with the estimate */
 #define PENDULUM_EDGE 16u /* mass is piled at the edge of a range */
 #define PENDULUM_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define PENDULUM_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define PENDULUM_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define PENDULUM_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -104,4 +106,4 @@ int pendulum_selftest(pendulum_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model caf2468c927f, text a78f193dd60d */
+/* yaugen stamp: model caf2468c927f, text 0b4ec1f6d28d */

@@ -59,7 +59,8 @@ static inline uwb_real uwb_real_of(uint32_t bits)
 
 static inline uwb_real uwb_abs(uwb_real x)
 {
-#if defined(__GNUC__) && !defined(__clang__) && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
+#if defined(__GNUC__) && !defined(__clang__) \
+    && (defined(__ARM_FP) || defined(__riscv_flen) || defined(__SSE2_MATH__))
     return __builtin_fabsf(x); /* one instruction, which gcc would not find by itself */
 #else
     return uwb_real_of(uwb_bits_of(x) & 0x7fffffffu);
@@ -162,7 +163,7 @@ static inline uwb_real uwb_sqrt_of_normal(uwb_real x)
 #elif defined(__GNUC__) && defined(__SSE2_MATH__)
     __asm__("sqrtss %0, %0" : "+x"(x));
 #else
-    if (!uwb_is_positive_normal(x)) {
+    if (uwb_bits_of(x) - 0x00800000u >= 0x7f000000u) {
         return uwb_real_of(0x7fc00000u); /* NaN */
     }
     /* Newton's iteration from a guess that halves the exponent ends within one last place. */
@@ -425,7 +426,8 @@ static uwb_real uwb_position(const uwb_filter *f, int a, uwb_real place)
     return uwb_axes[a].low + place * uwb_spacing(f, a);
 }
 
-/* The sums of the density. An update needs them, and leaves them for the estimate and the next step. */
+/* The sums of the density. An update needs them, and leaves them for the estimate and the next
+ * step. */
 
 static UWB_INLINE void uwb_count_in(uwb_real sums[3], uwb_real mass, uwb_real distance)
 {
@@ -860,7 +862,8 @@ static UWB_RARE void uwb_widen(uwb_real *fits, const uwb_lines *axes, int rank,
     }
     for (const uwb_lines *lines = axes; lines < axes + rank; lines++) {
         for (int32_t line = 0; line < lines->outer * lines->inner; line++) {
-            uwb_real *here = fits + line / lines->inner * lines->count * lines->inner + line % lines->inner;
+            uwb_real *here =
+                fits + line / lines->inner * lines->count * lines->inner + line % lines->inner;
             uwb_real before = 0.0f;
             for (int32_t j = 0; j < lines->count; j++) {
                 const uwb_real own = here[j * lines->inner];
@@ -1070,7 +1073,7 @@ static void uwb_weigh(uwb_filter *f, int sensor, const uwb_real *readings,
 #define UWB_LIFT 1.0e-18f /* keeps masses clear of subnormal numbers */
 
 /* Nearly exp(u), from 0.04555 u: (1 + u/n + (u/n)^2 / 2)^n with n = 16. */
-static UWB_INLINE uwb_real uwb_falloff(uwb_real scaled)
+static inline uwb_real uwb_falloff(uwb_real scaled)
 {
     const uwb_real root = scaled + 0.6859943f;
     uwb_real power = root * root + 0.5294118f;
@@ -1108,7 +1111,9 @@ static UWB_INLINE uwb_real uwb_glance0(uwb_filter *f, const uwb_real *readings,
             const uwb_real v7 = v6 - v3;
             const uwb_real square0 = 2.8119946f * (v5 * v5);
             const uwb_real square1 = 0.36443448f * (v7 * v7);
-            out[n] = mass[n] * (height0 / uwb_falloff(square0) + height1 / uwb_falloff(square1)) + UWB_LIFT;
+            out[n] =
+                mass[n] * (height0 / uwb_falloff(square0) + height1 / uwb_falloff(square1))
+                + UWB_LIFT;
         }
     }
     return offset;
@@ -1128,11 +1133,13 @@ static int32_t uwb_highest(const uwb_real *values, int32_t count)
     return best;
 }
 
-/* Whether the nodes follow the likelihood around the top of the product, now in place of the mass. */
+/* Whether the nodes follow the likelihood around the top of the product, now in place of the
+ * mass. */
 static int uwb_follows(uwb_filter *f)
 {
     const uwb_real *product = uwb_mass(f), *before = uwb_spare(f);
-    const int32_t slice = uwb_lines_along(f, 0).inner, start = slice * uwb_highest(f->line[0], f->count[0]);
+    const int32_t slice = uwb_lines_along(f, 0).inner, start =
+        slice * uwb_highest(f->line[0], f->count[0]);
     const int32_t top = start + uwb_highest(product + start, slice);
     int32_t stride = 1;
     for (int a = UWB_AXES - 1; a >= 0; stride *= f->count[a--]) {
@@ -1145,7 +1152,8 @@ static int uwb_follows(uwb_filter *f)
             return 0;
         }
         const uwb_real here = product[n] / before[n];
-        const uwb_real sides = (product[n - stride] / before[n - stride]) * (product[n + stride] / before[n + stride]);
+        const uwb_real sides = (product[n - stride] / before[n - stride])
+            * (product[n + stride] / before[n + stride]);
         if (!(sides > 1.12535176e-07f * (here * here))) {
             return 0;
         }
@@ -1317,13 +1325,16 @@ static UWB_INLINE uwb_status uwb_report(uwb_filter *f, uwb_result *out)
     centres[0] = uwb_on_line(f, 0, &variances[0]);
     out->mean[0] = uwb_position(f, 0, centres[0]);
     out->std[0] = uwb_spacing(f, 0) * uwb_sqrt(variances[0]);
-    status |= uwb_piled_at_edge(f, 0) ? UWB_EDGE : uwb_is_coarse(f, 0, variances[0]) ? UWB_COARSE : UWB_OK;
+    status |= uwb_piled_at_edge(f, 0) ? UWB_EDGE : uwb_is_coarse(f, 0, variances[0]) ? UWB_COARSE
+        : UWB_OK;
     centres[1] = uwb_on_line(f, 1, &variances[1]);
     out->mean[1] = uwb_position(f, 1, centres[1]);
     out->std[1] = uwb_spacing(f, 1) * uwb_sqrt(variances[1]);
-    status |= uwb_piled_at_edge(f, 1) ? UWB_EDGE : uwb_is_coarse(f, 1, variances[1]) ? UWB_COARSE : UWB_OK;
+    status |= uwb_piled_at_edge(f, 1) ? UWB_EDGE : uwb_is_coarse(f, 1, variances[1]) ? UWB_COARSE
+        : UWB_OK;
     /* The tally's moment will do, unless it is mostly the product of the means. */
-    const uwb_real product = centres[0] * centres[1], spacing0 = uwb_spacing(f, 0), spacing1 = uwb_spacing(f, 1);
+    const uwb_real product = centres[0] * centres[1], spacing0 = uwb_spacing(f, 0), spacing1 =
+        uwb_spacing(f, 1);
     if (product * product > 16777216.0f * (variances[0] * variances[1])) {
         uwb_estimate_jointly(f, centres, out);
     } else {
@@ -1368,7 +1379,8 @@ UWB_RARE void uwb_peak(uwb_filter *f, uwb_real *states)
     const int32_t size = uwb_size(f);
     uwb_real *heights = uwb_spare(f);
     for (int32_t n = 0; n < size; n++) {
-        heights[n] = uwb_mass(f)[n] / uwb_width(f, 0, n / f->count[1]) / uwb_width(f, 1, n % f->count[1]);
+        heights[n] =
+            uwb_mass(f)[n] / uwb_width(f, 0, n / f->count[1]) / uwb_width(f, 1, n % f->count[1]);
     }
     int32_t best = 0;
     for (int32_t n = 1; n < size; n++) {
@@ -1439,7 +1451,8 @@ static UWB_RARE int32_t uwb_locate(const uwb_filter *f, int a, uwb_real value,
     while (j + 1 < f->count[a] && places[j + 1] <= place) {
         j++;
     }
-    *fraction = j >= 0 && j + 1 < f->count[a] ? (place - places[j]) / (places[j + 1] - places[j]) : 0.0f;
+    *fraction = j >= 0 && j + 1 < f->count[a] ? (place - places[j]) / (places[j + 1] - places[j])
+        : 0.0f;
     return j;
 }
 
@@ -1689,4 +1702,4 @@ UWB_RARE int uwb_selftest(uwb_filter *scratch)
     return hash == UINT32_C(1520994643) ? 0 : 2;
 }
 
-/* yaugen stamp: model af079cc982fc, text eaa5fbdc3b46 */
+/* yaugen stamp: model af079cc982fc, text d4dbf2c3be92 */

@@ -37,7 +37,8 @@ typedef uint32_t uwb_status;
 #define UWB_EDGE 16u /* mass is piled at the edge of a range */
 #define UWB_COARSE 32u /* the density is narrower than the nodes can resolve */
 #define UWB_BAD_ARGUMENT 64u /* the call was refused, and changed nothing */
-#define UWB_PAST_HORIZON 128u /* time has run past the off-line tables, whose last step is repeated */
+/* time has run past the off-line tables, whose last step is repeated */
+#define UWB_PAST_HORIZON 128u
 
 /* All state and scratch. The members are private; a copy made with memcpy is a whole filter. */
 typedef struct {
@@ -110,4 +111,4 @@ int uwb_selftest(uwb_filter *scratch);
 
 #endif
 
-/* yaugen stamp: model af079cc982fc, text d71ba9cbf97e */
+/* yaugen stamp: model af079cc982fc, text f170251077cb */

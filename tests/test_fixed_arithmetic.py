@@ -46,21 +46,18 @@ SIGNATURES = {
     "shift_down": [INT, ("int", 0, 31)],
     "shift_down64": [LONG, ("int", 0, 63)],
     "mul16": [WORD, FRACTION],
-    "umul16": [UINT, FRACTION],
+    "mul15": [INT, ("int32_t", -(2**15) + 1, 2**15)],
+    "fade": [("int32_t", 0, 31 * 2**16)],
     "bit_length": [UINT],
     "bit_length64": [("uint64_t", 0, 2**63 - 1)],
     "saturate": [LONG],
     "narrow": [LONG, ("int", 0, 62)],
     "mul": [INT, INT, ("int", 0, 62)],
-    "divide": [LONG, LONG],
-    "root": [("uint64_t", 0, 2**63 - 1)],
     "decay": [UINT],
-    "weight": [INT],
     "rough_log": [UINT],
     "rough_root": [UINT],
     "rough_reciprocal": [("uint32_t", 2**31, 2**32 - 1)],
     "sine": [UINT],
-    "cosine": [UINT],
     "phase_of": [WORD, ("int32_t", -80, 20)],
     "angle": [WORD, WORD],
     "wide": [LONG, ("int32_t", -(2**26), 2**26)],
@@ -112,9 +109,9 @@ def test_python_integers_give_what_arrays_give(name):
 def test_the_quick_functions_keep_their_error_bounds():
     fractions, sizes = np.arange(2**16), integers(0, 1, 2**32 - 1)
     assert np.abs(arithmetic.decay(fractions) / 2 ** (16 - fractions / 2**16) - 1).max() < 1e-4
-    fits = -np.arange(0, 13 * 2**16, 7)
-    exact = 2**16 * np.exp(fits / 2**16)
-    assert np.all(np.abs(arithmetic.weight(fits) - exact) <= 1 + 1e-4 * exact)
+    bits = np.arange(0, 31 * 2**16, 7)
+    exact = 2 ** (30 - bits / 2**16)
+    assert np.all(np.abs(arithmetic.fade(bits) - exact) <= 1 + 1e-4 * exact)
     assert np.abs(arithmetic.rough_log(sizes) / 2**16 - np.log(sizes)).max() < 2e-4
     exact = 256 * np.sqrt(sizes)
     assert np.all(np.abs(arithmetic.rough_root(sizes) - exact) <= 1 + 2e-4 * exact)
@@ -126,7 +123,6 @@ def test_angles_are_right():
     phases = integers(1, 0, 2**32 - 1)
     radians = 2 * math.pi * phases / 2**32
     assert np.abs(functions.sine(phases) / 2**30 - np.sin(radians)).max() < 2e-8
-    assert np.abs(functions.cosine(phases) / 2**30 - np.cos(radians)).max() < 2e-8
     y, x = integers(2, -LIMIT, LIMIT), integers(3, -LIMIT, LIMIT)
     assert np.abs(functions.angle(y, x) * (2 * math.pi / PERIOD) - np.arctan2(y, x)).max() < 3e-8
 

@@ -19,6 +19,7 @@ from grid_models import (
     gaussian,
     grid,
     one_state,
+    simulated,
     sources_of,
 )
 
@@ -213,3 +214,16 @@ def test_the_c_is_self_contained_and_also_cpp(kind, tmp_path):
     symbols = [line.split()[-2:] for line in listing.splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtRr")  # no imports, and no mutable data
     assert all(symbol.startswith(f"{name}_") for kind, symbol in symbols if kind in "Tt")
+
+
+@pytest.mark.parametrize(
+    ("line", "word"),
+    [("f->sums[2] = sums[2];", "filter.sums[2]"), ("f->tallied = 1;", "filter.tallied")],
+)
+def test_verify_sees_the_sums_that_the_next_step_reads(line, word):
+    design = grid(example("cubic_sensor"), 60, window=False, reach=(1,), squarings=4)
+    broken = line.replace("= 1;", "= 2;").replace("= sums[2];", "= sums[2] * 1.000001f;")
+    sources = {file: text.replace(line, broken) for file, text in sources_of(design).items()}
+    series = simulated(design, 20, missing=0.3)
+    (verdict,) = verify(design, series, {"host": CompiledFilter(design, sources)})
+    assert verdict.difference.word == word

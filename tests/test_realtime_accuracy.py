@@ -24,8 +24,10 @@ from grid_models import (
 from realtime_models import InUnits, chain, design_of, planned
 from scipy.stats import norm
 
+from yaugen._usage import designed
 from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.fixed.scales import state_scale
+from yaugen.codegen.model.loading import parse_model, with_options
 from yaugen.codegen.model.simulation import simulate
 from yaugen.host.logs.reading import read_log
 
@@ -372,3 +374,9 @@ def test_a_box_finds_the_state_again(built, jump):
     steps = [engine.step([jump]) for _ in range(40)]
     assert sum(bool(status & Status.LOST) for status, _ in steps) == 1
     assert steps[-1][1]["mean"][0] == pytest.approx(jump, abs=0.1)
+
+
+def test_the_grid_takes_more_linear_states_than_the_adaptive_one_has_room_for():
+    design, choice = designed(with_options(parse_model(chain(7)), method="grid", horizon=40))
+    assert design.summary().startswith("A real-time window")
+    assert choice.score.deviation < design.model.options.accuracy

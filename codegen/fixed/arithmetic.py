@@ -18,8 +18,6 @@ Word = Any
 LIMIT = 2**30 - 1  # so that any two words can be added
 PERIOD = 2**29  # of a periodic state
 LN2 = 45426  # in Q16
-LOG2_E_FRACTION = 29012  # log2(e) - 1 in Q16
-NO_WEIGHT = -12 * 2**16  # exp of this is below half of the last bit
 PLACE_BITS = 10  # between two entries of a small table
 
 
@@ -72,7 +70,7 @@ def bit_length(value: Word) -> Word:
     return np.frexp(np.where(value >> 32, value >> 16 << 16, value))[1].astype(np.int64)
 
 
-shift_down64, umul16, bit_length64 = shift_down, mul16, bit_length
+shift_down64, bit_length64 = shift_down, bit_length
 
 
 def saturate(value: Word) -> Word:
@@ -85,17 +83,6 @@ def narrow(value: Word, bits: Word) -> Word:
 
 def mul(a: Word, b: Word, bits: Word) -> Word:
     return narrow(a * b, bits)
-
-
-def divide(top: Word, bottom: Word) -> Word:
-    size = abs(top) // maximum(abs(bottom), 1)
-    return saturate(select((top < 0) != (bottom < 0), -size, size))
-
-
-def root(value: Word) -> Word:
-    if isinstance(value, np.ndarray):
-        return np.vectorize(math.isqrt, otypes=[np.int64])(value)
-    return math.isqrt(value)
 
 
 def _rising(function: Callable[[float], float], segments: int) -> Array:
@@ -119,13 +106,6 @@ def interpolate(table: Array, place: Word) -> Word:
 def decay(bits: Word) -> Word:
     """2^16 * 2^-f, where f is the fraction of a Q16 number."""
     return 2**16 - interpolate(SMALL_TABLES["decay"], bits & 0xFFFF)
-
-
-def weight(fit: Word) -> Word:
-    """exp of a Q16 number, in Q16 and at most 1."""
-    nats = -clamp(fit, NO_WEIGHT, 0)
-    bits = nats + umul16(nats, LOG2_E_FRACTION)
-    return decay(bits) >> (bits >> 16)
 
 
 def rough_log(value: Word) -> Word:

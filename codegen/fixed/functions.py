@@ -14,10 +14,6 @@ def sine(phase: Word) -> Word:
     return select(phase & _TURN // 2 != 0, -value, value)
 
 
-def cosine(phase: Word) -> Word:
-    return sine(phase + _TURN // 4)
-
-
 def phase_of(turns: Word, exponent: Word) -> Word:
     """The fraction of turns * 2^exponent, with 2^32 to a turn."""
     return turns >> clamp(-exponent - 32, 0, 31) << clamp(exponent + 32, 0, 32) & (_TURN - 1)

@@ -18,8 +18,8 @@ from yaugen.codegen.fixed.scales import Scale
 CALLS: dict[str, tuple[Callable[..., Any], int]] = {
     "clamp": (arithmetic.clamp, 6),
     "abs": (abs, 3),
-    "minimum": (arithmetic.minimum, 3),
-    "maximum": (arithmetic.maximum, 3),
+    "minimum": (arithmetic.minimum, 5),
+    "maximum": (arithmetic.maximum, 5),
     "sign": (arithmetic.sign, 5),
     "mul": (arithmetic.mul, 60),
     "mul15": (arithmetic.mul15, 8),

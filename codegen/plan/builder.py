@@ -155,6 +155,9 @@ class Builder:
             term.name = term.name or name
         return value
 
+    def remark(self, text: str) -> None:
+        self._blocks.append(Term("remark", (), text, "", acts=True))
+
     def record(self, write: Write) -> None:
         if self._sweep:
             self._sweep.writes.append(write)

@@ -14,7 +14,16 @@ from yaugen.codegen.plan.operations import (
 )
 
 _TURN, _CALL = 3, 10
-_KINDS = {"promise": 0, "real": 2, "whole": 2, "select": 2, "table": 25, "book": 6, "sum": 14}
+_KINDS = {
+    "promise": 0,
+    "remark": 0,
+    "real": 2,
+    "whole": 2,
+    "select": 2,
+    "table": 25,
+    "book": 6,
+    "sum": 14,
+}
 _FLOAT_CALLS = {"abs": 1, "min": 4, "max": 4, "sqrt_of_normal": 1, "falloff": 7, "sqrt": 8}
 _ELEMENTARY = 40
 _OF_A_CORTEX_M0 = 0.45  # its prices for integer calls, on a core with a long multiplier

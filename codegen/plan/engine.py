@@ -60,7 +60,7 @@ class PlannedEngine(Engine):
     def _outside(self, term: Term) -> Callable[..., Any]:
         if term.kind == "book":
             return getattr(self, f"_{term.data}")  # type: ignore[no-any-return]
-        if self.design.format.fixed:
+        if term.type != REAL:
             return CALLS[term.data][0]
         if term.data == "falloff":
             assert self._recipe.falloff

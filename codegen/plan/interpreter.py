@@ -63,6 +63,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "!": lambda flag: 1 - flag,
     "negate": operator.neg,
     "bit": lambda mask, bit: mask >> bit & 1,
+    "remark": lambda: None,
     "select": _select,
     "whole": _whole,
 }

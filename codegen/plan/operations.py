@@ -57,6 +57,7 @@ class Term:
     "table", "array"                        a table of the model, and the entries of a library call
     "sum", "short_sum"                      as in fixed/program.py
     "book"                                  an entry of the books, or a call that changes them
+    "remark"                                a comment for the reader, and no number
     "invoke"                                the Procedure
     """
 

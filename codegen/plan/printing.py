@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable
+from typing import cast
 
 from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.fixed.printing import sum_text
@@ -64,6 +65,13 @@ class Printer:
         self._texts: dict[Term, _Text] = {}
         self._movable: set[Term] = set()
         self._find_movable(procedure.body, procedure.result)
+        self._settled: set[Term] = set()  # reads of a local that nothing changes afterwards
+        written = set[Store]()
+        for operation in reversed(every):
+            if isinstance(operation, Write):
+                written.add(operation.store)
+            elif (store := _store(operation)) and store.home == "local" and store not in written:
+                self._settled.add(cast(Term, operation))
         for each in procedure.parameters:
             if isinstance(each, Term):
                 self.name_of(each)
@@ -76,9 +84,16 @@ class Printer:
         changes: dict[Store | None, int] = {}  # the next place where each does
         for at in reversed(range(len(block))):
             each, due = block[at], at
-            if isinstance(each, Term) and self._uses[each] == 1 and each in place and not each.acts:
+            if isinstance(each, Term) and self._uses[each] == 1 and each in place:
                 reads = {"read": (each.data, None), "book": (None,)}.get(each.kind, ())
-                if all(changes.get(store, len(block)) >= place[each] for store in reads):
+                is_next = place[each] == at + 1 and any(
+                    isinstance(w, Write) for w in block[at + 1 : at + 2]
+                )
+                if (
+                    is_next
+                    if each.acts
+                    else all(changes.get(s, len(block)) >= place[each] for s in reads)
+                ):
                     self._movable.add(each)
                     due = place[each]
             if _source_is(each):
@@ -99,6 +114,8 @@ class Printer:
 
     def name_of(self, thing: Term | Store | Write, wish: str = "") -> str:
         if thing not in self._names:
+            if isinstance(thing, Term) and thing.kind == "read" and not thing.args:
+                wish = thing.name or thing.data.name
             wish = wish or getattr(thing, "name", "") or "v"
             if wish.startswith(f"{self._prefix}_"):  # it would hide one of the filter's own names
                 wish = f"v{wish}"
@@ -116,10 +133,11 @@ class Printer:
 
     def definition(self, term: Term) -> str:
         """The value of its local. It is empty if the term is printed where it is used."""
-        if term.kind == "promise":
+        if term.kind in ("promise", "remark"):
             return ""
         text = self._print(term)
-        if term in self._movable and not term.name and len(text[0]) <= _LONGEST_INLINE:
+        is_short = term in self._movable and not term.name and len(text[0]) <= _LONGEST_INLINE
+        if is_short or term in self._settled:
             self._texts[term] = text
             return ""
         return text[0]
@@ -200,6 +218,8 @@ class Printer:
             chain = kind == "|" and _source(left).kind == kind
             return f"{text(left, 1 if chain else _UNARY)} {kind} {text(right, _UNARY)}", 1
         rank = _RANKS[kind]
+        if kind == "<" and left.kind == "constant":
+            kind, left, right = ">", right, left
         chain = rank >= _RANKS["+"] or (rank == _RANKS["&&"] and _source(left).kind == kind)
         # Floating-point sums do not associate: a right operand of equal rank keeps its brackets.
         return f"{text(left, rank if chain else rank + 1)} {kind} {text(right, rank + 1)}", rank

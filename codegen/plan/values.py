@@ -154,8 +154,7 @@ class Arithmetic(ABC):
             return self._fractional(kind, a, b)
         limits = interval_after(kind, a, b)
         if kind in ("min", "max"):
-            choice = self.select(*((a < b, a, b) if kind == "min" else (a < b, b, a)))
-            return self.narrowed(choice, *limits)
+            return self.whole_term("call", a, b, limits=limits, data=f"{kind}imum")
         if kind == "-" and is_zero(a):
             return self.whole_term("negate", b, limits=limits)
         return self.whole_term(kind, a, b, limits=limits)
@@ -168,6 +167,8 @@ class Arithmetic(ABC):
         return replace(whole, low=low, high=high) if low < high else int(low)
 
     def add(self, a: Number, b: Number) -> Number:
+        if isinstance(b, Value) and b.term.kind == "negate" and not is_zero(a):
+            return self.subtract(a, replace(b, term=b.term.args[0], low=-b.high, high=-b.low))
         if is_constant(b) and b < 0:
             return self.subtract(a, -b)
         return b if is_zero(a) else a if is_zero(b) else self._binary("+", a, b)

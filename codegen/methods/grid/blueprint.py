@@ -80,7 +80,6 @@ class GridBlueprint(Design):
             if s.prior
         ]
         self.timing, self.node_tables = lowerer.timing(), lowerer.node_tables
-        self.formulas = lowerer.formulas
 
         # Axes and then linear states, and the pairs of them that need a pass over every node.
         self.uncertain_indices = [model.states.index(s) for s in (*roles.axes, *roles.linear)]
@@ -192,7 +191,6 @@ class GridBlueprint(Design):
             self.roles,
             self.sizes,
             self.axes,
-            [axis.most_cells for axis in self.axes],
             rounding,
         )
 

@@ -38,15 +38,6 @@ class Band:
         padded = np.pad(self.weights, ((0, 0), (taps // 2, taps // 2), (0, 0)))
         return np.stack([padded[:, k : k + count, taps - 1 - k] for k in range(taps)], axis=1)
 
-    def on_the_grid(self) -> "Band":
-        """The same, with no target off the grid."""
-        count, old_taps = self.weights.shape[1:]
-        taps = min(old_taps, count)
-        start = np.clip(self.start, 0, count - taps)
-        source = (start - self.start)[:, None] + np.arange(taps)
-        weights = self.weights[:, np.arange(count)[:, None], source.clip(0, old_taps - 1)]
-        return Band(start, ((source >= 0) & (source < old_taps)) * weights)
-
 
 def obstacle(model: Model, roles: Roles) -> str | None:
     """Why the propagator cannot be stored, or None if it can."""

@@ -1,4 +1,4 @@
-"""The box of nodes in use, and the work on it that is the same in reals and in integers."""
+"""The box of nodes in use, and its geometry."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -61,7 +61,6 @@ class Lowerer:
         self.model, self.roles, self.format = model, roles, number_format
         self.places = places  # of a fixed grid; none in a window
         self.node_tables: list[NodeTable] = []
-        self.formulas: dict[int, Mapping[str, Expr]] = {}  # by the id of the program they became
         self._exact_tables: list[Array] = []
         self._tabulated: dict[Expr, Expr] = {}
         self._clocks = Clocks()
@@ -88,9 +87,7 @@ class Lowerer:
         if self.places:
             ready = {name: self._tabulate(expr) for name, expr in ready.items()}
         self._counts_steps |= any(TIME in expr.symbols for expr in ready.values())
-        program = lower(ready, self._variables(), self.format)
-        self.formulas[id(program)] = outputs
-        return program
+        return lower(ready, self._variables(), self.format)
 
     def _tabulate(self, expr: Expr) -> Expr:
         """Replaces each largest part that depends on one axis alone by a table."""

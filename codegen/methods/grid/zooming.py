@@ -48,7 +48,6 @@ def zoom_limits(
     roles: Roles,
     sizes: Sizes,
     axes: tuple[Axis, ...],
-    most_cells: list[int],
     rounding: float,
 ) -> ZoomLimits:
     """`rounding` is the most by which a computed overlap of neighbours can be too large."""
@@ -59,7 +58,7 @@ def zoom_limits(
     # Each axis adapts once, and shows its detail before the motion, after it and after a restart.
     others = len(axes) + 2 * sum(details) + sum(after_restart)
     last_zoom = for_readings and len(axes) - 1  # which may overdraw on all axes but one
-    halvings = max(map(_doublings, (axis.fewest_cells for axis in axes), most_cells))
+    halvings = max(_doublings(axis.fewest_cells, axis.most_cells) for axis in axes)
 
     # No n numbers overlap by more than half a sine wave does. Each halving takes the fourth power.
     overlap, when_smooth = math.cos(math.pi / (max(sizes.nodes) + 1)), 0

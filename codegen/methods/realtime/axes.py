@@ -125,14 +125,18 @@ class Window(Axis):
         else:
             margin = 0 if drifts else half
             first, last = ruler.low + margin, ruler.high - half * (2 * self.nodes - 2) - margin
+            first, last = b.named("first_origin", first), b.named("last_origin", last)
             for way, end in ((1, first), (-1, last)) if drifts else ():
-                beyond = m.clamp((end - origin) * way, 0, ruler.span)
+                beyond = b.named(
+                    "beyond", m.clamp(end - origin if way > 0 else origin - end, 0, ruler.span)
+                )
                 cells = m.whole(m.quotient(beyond, half * 2, 0.0, float(self.nodes)) + 0.999)
                 origin = m.clamp(origin + half * 2 * cells * way, -(2**30), 2**30)
             origin = m.maximum(m.minimum(origin, last), first)
             origin = m.promise(origin, ruler.low, ruler.high, "the widest window fits the range")
         return Frame(
-            b.named(f"origin_{self.name}", origin), b.named(f"spacing_{self.name}", half * 2)
+            b.named(f"new_origin_{self.name}", origin),
+            b.named(f"new_spacing_{self.name}", half * 2),
         )
 
     def place(self, frame: Frame, index: Number) -> Number:

@@ -46,6 +46,7 @@ class Framing:
 
     def move(self, a: int, extra: Mapping[str, Binding]) -> Move:
         g, m, dynamics, axis = self._g, self._g.m, self._dynamics, self._g.windows[a]
+        g.b.remark(f"The window that will hold {axis.name} after the move.")
         at_rest, most = g.bound({}) | dict(extra), float(axis.ruler.span)
         noise = g.worked_out(Wanted(call("sqrt", dynamics.own[a]), most), at_rest, "noise")
         noise, carry = m.clamp(noise, 0.0, most), 0
@@ -58,11 +59,12 @@ class Framing:
         spacing = axis.frame.spacing
         wanted = g.b.named("wanted", m.whole(width * (_ROOM / axis.nodes)))
         fits = (width < spacing * axis.nodes + 1) & (wanted > m.whole(spacing * (1 / _SLACK)))
-        least = self._least_spacing(a, noise)
+        fits, least = g.b.named("fits", fits), g.b.named("least", self._least_spacing(a, noise))
         middle = m.clamp(
             middle + (carry if plain else reach.shift), -(2**29 + 2**28), 2**29 + 2**28
         )
-        spacing = m.maximum(m.select(fits, spacing, wanted), least)
+        middle = g.b.named("middle", middle)
+        spacing = g.b.named("spacing", m.maximum(m.select(fits, spacing, wanted), least))
         return Move(axis.framed(middle, spacing, drifts=a in self.rests), carry, noise)
 
     def _extent(self, a: int, reach: _Reach) -> tuple[Number, Number]:
@@ -153,6 +155,8 @@ def move_known(g: Grid, dynamics: Dynamics, extra: Mapping[str, Binding]) -> Non
     wanted = {
         f"change{k}": Wanted(dynamics.change_of(each.ruler)) for k, each in enumerate(g.known)
     }
+    if wanted:
+        g.b.remark("The states that are known exactly.")
     changes = g.books.formulas(wanted, g.bound({}) | dict(extra))
     for each, change in zip(g.known, changes.values(), strict=True):
         whole = carried(g, each.rest, change, each.ruler.farthest)

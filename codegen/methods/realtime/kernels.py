@@ -6,7 +6,8 @@ import numpy as np
 
 from yaugen.codegen.methods.realtime.sizes import NARROW_VARIANCE
 from yaugen.codegen.numerics.formats import Array
-from yaugen.codegen.plan.values import Arithmetic, Number, interval
+from yaugen.codegen.plan.builder import Builder
+from yaugen.codegen.plan.values import Number, interval
 
 
 @cache
@@ -34,28 +35,33 @@ def most_gain(taps: int) -> float:
     return float(np.abs(np.tensordot(_factors(taps), moments, 1)).sum(axis=0).max())
 
 
+def _weighted(terms: list[tuple[Number, float]]) -> Number:
+    total = terms[0][0] * terms[0][1]
+    for moment, factor in terms[1:]:
+        total = total - moment * -factor if factor < 0 else total + moment * factor
+    return total
+
+
 def first_tap(taps: int) -> float:
     """Added to a place in cells, it gives the cell of the first tap as its whole part."""
     return 1 - taps / 2
 
 
-def kernel(
-    m: Arithmetic, place: Number, variance: Number, taps: int
-) -> tuple[Number, list[Number]]:
+def kernel(b: Builder, place: Number, variance: Number, taps: int) -> tuple[Number, list[Number]]:
     """The first tap's cell and the shares. `place` has `first_tap` added, and is not negative.
 
     Noise below a quarter of a cell squared needs small negative shares. They are what keeps the
     transport from adding any diffusion of its own.
     """
-    cell = m.whole(place)
+    m = b.maths
+    cell = b.named("cell", m.whole(place))
     within = m.coarse(m.promise(place - cell, 0.0, 1.0, "a fraction") - 0.5)
     moments, shares = _moments(within, m.coarse(variance), taps), [0.0] * taps
+    for power, moment in enumerate(moments):
+        b.named(f"moment{power}", moment)
     for tap in range(taps // 2):
-        terms = [
-            moment * float(factor)
-            for moment, factor in zip(moments, _factors(taps)[tap], strict=True)
-        ]
-        even, odd = sum(terms[2::2], terms[0]), sum(terms[3::2], terms[1])
+        terms = list(zip(moments, _factors(taps)[tap].tolist(), strict=True))
+        even, odd = b.named("even", _weighted(terms[::2])), b.named("odd", _weighted(terms[1::2]))
         shares[tap], shares[-1 - tap] = m.coarse(even + odd), m.coarse(even - odd)
     if taps % 2:
         shares[taps // 2] = 1.0 - sum(shares)

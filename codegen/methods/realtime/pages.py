@@ -6,6 +6,7 @@ from yaugen.codegen.methods.realtime.grid import WIDEST_VARIANCE, Grid, Node
 from yaugen.codegen.methods.realtime.tally import central_moments
 from yaugen.codegen.plan.values import Number
 
+_ENDINGS = ("", "_of_planes")
 _EMPTY = {True: 2.0**-24, False: 1e-14}  # by whether it is an integer: a mass with no Gaussian
 
 
@@ -15,8 +16,14 @@ class Pages:
     def __init__(self, g: Grid) -> None:
         self._g = g
         self._flags = [g.live, *([g.live_planes] if g.linear else [])]
-        self._source = [g.b.named("page", flag.value) for flag in self._flags]
-        self._target = [g.b.named("spare", 1 - page) for page in self._source]
+        self._source = [
+            g.b.named(f"page{end}", flag.value)
+            for flag, end in zip(self._flags, _ENDINGS, strict=False)
+        ]
+        self._target = [
+            g.b.named(f"spare{end}", 1 - page)
+            for page, end in zip(self._source, _ENDINGS, strict=False)
+        ]
 
     def read(self, node: Node) -> list[Number]:
         return [self._g.mass[self._source[0], *node], *self._g.gaussian(self._source[-1], node)]

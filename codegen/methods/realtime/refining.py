@@ -23,7 +23,7 @@ class Between:
             g,
             g.m.clamp(place, -0.5, axis.nodes - 0.5) + (_BEFORE + first_tap(_TAPS)),
         )
-        cell, self._shares = kernel(g.m, shifted, 0.0, _TAPS)
+        cell, self._shares = kernel(g.b, shifted, 0.0, _TAPS)
         nodes = axis.node_of(axis.frame, range(-_BEFORE, axis.nodes + _BEFORE), mirror=True)
         self.nodes = [nodes[cell + k] for k in range(_TAPS)]
         self.fraction = g.m.promise(shifted - cell, 0.0, 1.0, "a fraction")

@@ -73,8 +73,10 @@ class Sliding:
             len(weights) > 1
         )
         table = b.table("band", weights.reshape(-1, taps).round(12), comment + ".", is_factor=True)
+        b.remark(f"The box on {box.name} follows the mean.")
         off_centre = self._tally.centre[a].value - box.cell(box.nodes // 2)
         off_centre = off_centre + box.width(box.nodes // 2) * (0.5 * (1 - box.nodes % 2))
+        off_centre = b.named("off_centre", off_centre)
         if reach == 1:
             half = box.width(box.nodes // 2) * 0.5
             shift = (off_centre > half) - (off_centre < -half)

@@ -114,7 +114,7 @@ class Tally:
             term = mass = b.named("mass", self.marginal(a, i, page))
             for each in sums:
                 each.add((), term)
-                term = term * axis.offset(i)
+                term = term * b.named("cells", axis.offset(i))
             above = mass > floor
             lowest.write((), i, "min", above)
             highest.write((), i, "set", above)

@@ -47,6 +47,7 @@ class Transport:
         g, m, dynamics = self._g, self._g.m, self._dynamics
         self._extra: Mapping[str, Binding] = {PART: plain(part)}
         self._moves = [self.framing.move(a, self._extra) for a in range(g.rank)]
+        g.b.remark("The noise in the new cells.")
         self._noises = [self._noise(a, move) for a, move in enumerate(self._moves)]
         self._means = [self._tally.moments[i] for i in range(len(g.linear))]
         self._shifts = self._base_shifts()
@@ -79,6 +80,7 @@ class Transport:
         g, m, tally = self._g, self._g.m, self._tally
         if not g.linear:
             return []
+        g.b.remark("The bases of the linear states follow their means.")
         means = self._means
         wanted = {
             f"change{i}": Wanted(change)
@@ -155,6 +157,9 @@ class Transport:
                 changes[i] = m.wide(entry) * kick + changes[i]
             joint |= {(i, j): joint[i, j] - column[i] * column[j] for i, j in pairs if j in column}
         means = [gaussian[k] + (changes[i] - self._shifts[k]) for k, i in enumerate(linear)]
+        means = [g.b.named("mean", mean) for mean in means]
+        for entry in joint.values():
+            g.b.named("covariance", entry)
         return changes, means + [joint[g.rank + i, g.rank + j] for i, j in g.roles.pairs if linear]
 
     def _taps(self, a: int, node: Node, change: Number) -> list[tuple[Number, Number]]:
@@ -179,12 +184,14 @@ class Transport:
                 "stretch",
             )
             variance = m.clamp(self._noises[a].whole * gain + variance, 0.0, NARROW_VARIANCE)
-        cell, shares = kernel(m, landing, variance, taps)
+        cell, shares = kernel(b, landing, variance, taps)
         nodes = axis.node_of(
             frame, range(first, first + int(interval(cell).high) + taps), mirror=False
         )
-        b.named("cell", cell)
-        return [(nodes[cell + k], b.named("share", share)) for k, share in enumerate(shares)]
+        return [
+            (b.named("node", nodes[cell + k]), b.named("share", share))
+            for k, share in enumerate(shares)
+        ]
 
     def _after(self, a: int, gap: Number, change: Number) -> Number:
         """Ticks from the new origin. On a circle, they are those nearest to the new middle."""
