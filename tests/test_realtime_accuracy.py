@@ -380,3 +380,14 @@ def test_the_grid_takes_more_linear_states_than_the_adaptive_one_has_room_for():
     design, choice = designed(with_options(parse_model(chain(7)), method="grid", horizon=40))
     assert design.summary().startswith("A real-time window")
     assert choice.score.deviation < design.model.options.accuracy
+
+
+def test_a_box_says_so_before_its_std_falls_short_in_a_gap(built):
+    engine = InUnits(built(WALK.replace("std = 1", "std = 0.3"), 14, stored=400))
+    steps = [engine.step() for _ in range(150)]
+    honest = [
+        result["std"][0] > 0.9 * (0.09 + 0.01 * k) ** 0.5 for k, (_, result) in enumerate(steps, 1)
+    ]
+    assert not steps[0][0]
+    assert not honest[-1]
+    assert all(ok or status & Status.EDGE for ok, (status, _) in zip(honest, steps, strict=True))

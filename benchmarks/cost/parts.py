@@ -31,7 +31,7 @@ _TIGHT = 0.005
 _GAUSSIAN = ("ekf", "ukf", "gsf")
 _CLASSICAL = [(method, "f32") for method in (*_GAUSSIAN, "particle")]
 _DENSITY = [(m, "f32") for m in METHODS if m != AUTO and (m, "f32") not in _CLASSICAL]
-_DENSITY += [("grid", "fixed"), ("direct", "fixed")]
+_DENSITY += [("direct", "fixed")]
 
 
 @dataclass(frozen=True)

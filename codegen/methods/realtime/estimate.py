@@ -8,6 +8,7 @@ from yaugen.codegen.plan.builder import Statuses
 from yaugen.codegen.plan.values import Number
 
 _EDGE_MASS = 0.1
+_FULL_BOX = 0.01  # of the mass, on each of its two end nodes
 _COARSE_VARIANCE = 0.1  # in cells
 
 
@@ -82,6 +83,8 @@ def _is_piled(g: Grid, tally: Tally, a: int) -> Number:
         return 0
     is_piled = [tally.marginal(a, end) > most for end in (0, axis.nodes - 1)]
     if g.boxes:  # its own ends confine the density as the range's do
-        return is_piled[0] | is_piled[1]
+        some = tally.sum.value * _FULL_BOX
+        is_full = (tally.marginal(a, 0) > some) & (tally.marginal(a, axis.nodes - 1) > some)
+        return is_piled[0] | is_piled[1] | (is_full if axis.nodes < g.boxes[a].stored else 0)
     at_low, at_high = g.windows[a].at_edges()
     return (is_piled[0] & at_low) | (is_piled[1] & at_high)
