@@ -29,8 +29,10 @@ class Roles:
         return 1 + len(self.linear) + len(self.pairs)
 
     @property
-    def feeds_linear(self) -> bool:
-        return any(axis.name in s.dynamics.symbols for axis in self.axes for s in self.linear)
+    def are_coupled(self) -> bool:
+        """Whether an axis moves a linear state, or a linear state an axis."""
+        pairs = ((axis, state) for axis in self.axes for state in self.linear)
+        return any(a.name in s.dynamics.symbols or s.name in a.dynamics.symbols for a, s in pairs)
 
     @property
     def others(self) -> str:

@@ -104,8 +104,6 @@ class Likelihood:
             self._fit, self._varies = sensor.log_likelihood - self.offset, False
         self.absorbs = any(ruler.name in self._fit.symbols for ruler in g.linear)
         self.axes = list(range(g.rank)) if self.absorbs else g.axes_in(self._fit.symbols)
-        # A linear state that an axis moves can pin that axis down, with no slope to show for it.
-        self.is_fed = self.absorbs and g.roles.feeds_linear
         self.may_be_nan = not _is_defined(self._fit)
         slopes = sharpness(model, index, [axis.name for axis in g.windows])
         steps = [

@@ -12,6 +12,7 @@ from yaugen.codegen.methods.realtime.tally import Tally
 from yaugen.codegen.methods.realtime.weighing import Trial
 from yaugen.codegen.plan.values import Number
 
+_FEW_NODES = 10  # a posterior on fewer is not resolved
 _TAPS, _BEFORE = 4, 3  # cells that the folding has before the first node
 
 
@@ -93,8 +94,9 @@ def _closer(g: Grid, tally: Tally, a: int) -> Frame:
         m.select(is_closed, 0, first),
         m.select(is_closed, axis.nodes, m.maximum(count, 1)),
     )
+    is_worth_it = count < max(axis.nodes // 2, min(math.ceil(0.8 * axis.nodes), _FEW_NODES))
     spacing = m.minimum(m.whole(frame.spacing * count * (1 / axis.nodes)) + 2, frame.spacing)
-    spacing = m.select(count < math.ceil(0.8 * axis.nodes), spacing, frame.spacing)
-    halves = m.select(count < math.ceil(0.8 * axis.nodes), 2 * first + count - 1, axis.nodes - 1)
+    spacing = m.select(is_worth_it, spacing, frame.spacing)
+    halves = m.select(is_worth_it, 2 * first + count - 1, axis.nodes - 1)
     halves = m.promise(halves, 0, 2 * axis.nodes, "the middle of some nodes")
     return axis.framed(frame.origin + (frame.spacing >> 1) * halves, spacing)

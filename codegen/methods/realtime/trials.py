@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from yaugen.codegen.filtering.status import Status
 from yaugen.codegen.judging import standards
+from yaugen.codegen.judging.runs import WORK
 from yaugen.codegen.judging.trials import MARGIN, Score
 from yaugen.codegen.methods.grid.roles import Roles, given_nodes
 from yaugen.codegen.methods.realtime.design import realtime_design
@@ -13,6 +14,8 @@ from yaugen.codegen.methods.referee.judge import Judge
 from yaugen.codegen.numerics.formats import F64, Format
 from yaugen.codegen.plan.design import PlannedDesign
 from yaugen.codegen.support.progress import Progress
+
+_MOST_TRIALS, _MOST_WORK = 30, 8 * WORK
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,14 @@ class Trials:
         self.format, self.ceiling, self.guesses = number_format, ceiling, Guesses(judge, roles)
         self.given_nodes = given_nodes(self.model, roles)
         self.target = judge.target(MARGIN * self.model.options.accuracy)
+        self._work = 0.0
         self._designs: dict[Sizes, PlannedDesign] = {}
         self._tried: dict[Sizes, Candidate] = {}
 
     @property
-    def count(self) -> int:
-        return len(self._tried)
+    def has_time(self) -> bool:
+        """Work is budgeted by counting, so that the choice does not depend on the machine."""
+        return len(self._tried) < _MOST_TRIALS and self._work < _MOST_WORK
 
     def _design(self, sizes: Sizes) -> PlannedDesign:
         if sizes not in self._designs:
@@ -70,6 +75,7 @@ class Trials:
             if self.format.fixed and not sizes.short:  # floats do as well, in far less time
                 stand_in = realtime_design(self.model, F64, sizes)
             score, tracks = self._judge.grade(stand_in, stand_in.instructions)
+            self._work += score.steps * stand_in.instructions
             score = replace(score, instructions=design.instructions)
             is_coarse = any((track.statuses & Status.COARSE.value).any() for track in tracks)
             self._tried[sizes] = Candidate(sizes, score, self._passes(score), is_coarse)

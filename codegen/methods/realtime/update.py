@@ -58,8 +58,8 @@ class Update:
         ]
 
     def _looks(self, k: int) -> int:
-        likelihood = self._weighings[k].likelihood
-        return self._g.sizes.looks * (likelihood.widens or likelihood.is_fed)
+        g = self._g
+        return g.sizes.looks * (self._weighings[k].likelihood.widens or g.roles.are_coupled)
 
     def clear(self) -> None:
         for cells in (*self._doubt, *self._lost, *self._vouched.values()):
@@ -142,14 +142,15 @@ class Update:
             )
 
         def accept() -> None:
-            is_fed = self._weighings[k].likelihood.is_fed
+            # Through a linear state, an axis can be pinned down with no slope to show for it.
+            always = g.roles.are_coupled
             for other, vouched in self._vouched.items():
                 if k in self._witnesses[other]:
                     vouched.write((), _TRUST, "set", agrees)
             b.repeat(
                 "look",
                 self._looks(k),
-                lambda _: b.when(is_fed or self._trial.is_coarse.value, look),
+                lambda _: b.when(always or self._trial.is_coarse.value, look),
             )
             b.when(
                 self._has_mass() if self._looks(k) else 1, partial(self._commit, k, status), refuse

@@ -13,7 +13,7 @@ from yaugen.codegen.methods.realtime.trials import Candidate, Trials
 _MOST_NODES = {1: 2048, 2: 150, 3: 36, 4: 16}
 _GROWTH = {1: 1.7, 2: 1.45, 3: 1.3, 4: 1.2}
 _MOST_LOOKS, _MOST_SUBSTEPS, _MOST_POINTS = 8, 32, 33
-_MOST_TRIALS = 30
+_EXACT_BELL = 7  # squarings
 _HOPELESS = 3  # more nodes that brought nothing, in a row
 
 
@@ -62,6 +62,8 @@ class WindowSearch:
             yield self._guesses.window(replace(sizes, substeps=2 * sizes.substeps), sizes.nodes)
         if any(map(dynamics.sources, dynamics.groups)) and sizes.points < _MOST_POINTS:
             yield replace(sizes, points=max(2 * sizes.points - 1, 9))
+        if self._roles.linear and sizes.squarings < _EXACT_BELL:  # a slow state adds its errors up
+            yield replace(sizes, squarings=_EXACT_BELL)
         if any(dynamics.largest_noise(a) for a in range(self._rank)):
             wider = (
                 min(max(2 * r, 4), n // 2 + 2) for r, n in zip(sizes.blur, sizes.nodes, strict=True)
@@ -73,7 +75,7 @@ class WindowSearch:
 
     def _climb(self, found: Candidate) -> Candidate:
         best, fruitless = found, 0
-        while not found.passes and self._trials.count < _MOST_TRIALS and fruitless < _HOPELESS:
+        while not found.passes and self._trials.has_time and fruitless < _HOPELESS:
             more = self._more_nodes(found)
             larger = self._trials.run(more) if more else None
             if better := self._better(found, larger):
@@ -89,7 +91,7 @@ class WindowSearch:
     def _better(self, found: Candidate, larger: Candidate | None) -> Candidate | None:
         """A change that clearly helps. More nodes and more looks go by their gain for the cost."""
         sizes, rivals = found.sizes, [larger] if larger and larger.beats(found) else []
-        if (found.is_coarse or self._roles.feeds_linear) and sizes.looks < _MOST_LOOKS:
+        if (found.is_coarse or self._roles.are_coupled) and sizes.looks < _MOST_LOOKS:
             rivals += self._helping(found, [replace(sizes, looks=2 * sizes.looks or 1)])
         if rivals:
             return min(rivals, key=lambda each: each.cost * max(each.distance, self._trials.target))
@@ -100,7 +102,7 @@ class WindowSearch:
     def _helping(self, found: Candidate, changes: Iterable[Sizes]) -> Iterator[Candidate]:
         for sizes in filter(None, (self._afforded(each, FEWEST_NODES) for each in changes)):
             is_new = sizes.floor != found.sizes.floor or self._trials.cost(sizes) != found.cost
-            if is_new and (tried := self._trials.run(sizes)).beats(found):
+            if is_new and self._trials.has_time and (tried := self._trials.run(sizes)).beats(found):
                 yield tried
 
     def _trim(self, found: Candidate, keeps_nodes: bool) -> Candidate:
