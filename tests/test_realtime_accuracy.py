@@ -391,3 +391,24 @@ def test_a_box_says_so_before_its_std_falls_short_in_a_gap(built):
     assert not steps[0][0]
     assert not honest[-1]
     assert all(ok or status & Status.EDGE for ok, (status, _) in zip(honest, steps, strict=True))
+
+
+@pytest.mark.parametrize("short", [False, True])
+def test_a_window_with_no_looks_closes_in_from_a_range_a_million_stds_wide(built, short):
+    text = one_state('next = "x"', 0.1, -2e5, 2e5, gaussian(0, 0.3), reads("x", 0.5))
+    engine = InUnits(built(text, 12, floor=1e-3, short=short))
+    statuses, results = zip(*(engine.step([77777.0]) for _ in range(90)), strict=True)
+    assert sum(bool(status & Status.LOST) for status in statuses) == 1
+    assert statuses[8] == Status.COARSE
+    assert statuses[-1] == Status.OK
+    assert results[-1]["mean"][0] == pytest.approx(77777, abs=0.05)
+
+
+def test_a_sensor_that_sees_no_state_leaves_the_density_alone(built):
+    more = "[inputs.u]\nrange = [-9, 9]"
+    engine = InUnits(
+        built(one_state('next = "x"', 0, -9, 9, gaussian(1, 1), reads("u", 0.1), more=more), 20)
+    )
+    steps = [engine.step([reading], [0]) for reading in [0.1] + [5] * 10]
+    assert steps[0][1]["log_likelihood"] == pytest.approx(norm.logpdf(0.1, 0, 0.1), abs=1e-3)
+    assert [steps[-1][1][key][0] for key in ("mean", "std")] == pytest.approx([1, 1], abs=2e-3)

@@ -9,20 +9,8 @@ _INDENT = "    "
 _KEPT = re.compile(r"^\s*(?:for|while) \(|/\* (?:at most|here:|always:)")
 _COMMENT = re.compile(r"(\s*)(.*?)\s*/\* (.*) \*/$")
 _BREAK = re.compile(r'"[^"]*"|[()\[\] ]')
-_OPERATORS = ("?", ":", "|", "||", "&", "&&", "<", "<=", "<<", ">", ">=", ">>", "==", *"+-*/")
-_LOOSENESS = {
-    "?": 0,
-    ":": 0,
-    "|": 1,
-    "&": 2,
-    "<": 3,
-    ">": 3,
-    "=": 3,
-    "+": 4,
-    "-": 4,
-    "*": 5,
-    "/": 5,
-}
+_OPERATORS = ("? :", "| ||", "& &&", "< <= << > >= >> ==", "+ -", "* /")  # the loosest first
+_LOOSENESS = {each: rank for rank, group in enumerate(_OPERATORS) for each in group.split()}
 
 
 def wrapped(text: str) -> str:
@@ -58,8 +46,8 @@ def _best_break(line: str, room: int, depth: int) -> tuple[int, int] | None:
         if mark[0] == " " and mark.start() <= room and line[mark.end() :] != "{":
             at, following = mark.start(), line[mark.end() :].split(" ")[0]
             is_after = line[:at].endswith((",", " =", "+=", "|=")) and following != "{"
-            is_operator = following in _OPERATORS
-            looseness = -1 if is_after else _LOOSENESS[following[0]] if is_operator else 0
+            is_operator = following in _LOOSENESS
+            looseness = -1 if is_after else _LOOSENESS.get(following, 0)
             leaves_too_much = len(line) - at > COLUMNS - 12 and at < COLUMNS // 2
             found.append((not (is_after or is_operator), leaves_too_much, depth, looseness, -at))
     return (-min(found)[4], min(found)[2]) if found else None

@@ -39,6 +39,7 @@ from yaugen.codegen.plan.values import Binding, Number, Wanted
 NARROWEST = 0.6  # cells; the std of a likelihood that the nodes still sample well
 _TOLERATED = 1.5  # times sharper, which only the coarsest window meets
 _NOTICEABLE = 1.1  # widening
+_MILD = 256  # widening, whose reciprocal keeps some bits in a short factor
 _MOST_WIDENING = 2.0**18
 _OWN_TAIL = 15.0  # stds
 FARTHEST = 32.0  # stds; in integers a residual saturates there
@@ -178,7 +179,8 @@ class Likelihood:
             narrowing = b.named("narrowing", m.share(1.0, widening, 0.0, 1.0, "it never narrows"))
             if m.format.fixed:
                 residual = m.coarse(m.quotient(residual, widening, -farthest, farthest))
-                narrowing = narrowing if g.sizes.short else m.reciprocal(widening)
+                is_mild = g.sizes.short and self._most <= _MILD
+                narrowing = narrowing if is_mild else m.reciprocal(widening)
             else:
                 residual = residual * narrowing
             exponent = self._cut(residual * residual, narrowing * narrowing, is_kinked)

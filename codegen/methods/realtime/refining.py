@@ -20,10 +20,8 @@ class Between:
     """The nodes around a place on an axis, which may lie half a cell beyond the last."""
 
     def __init__(self, g: Grid, axis: Axis, place: Number) -> None:
-        self._g, shifted = (
-            g,
-            g.m.clamp(place, -0.5, axis.nodes - 0.5) + (_BEFORE + first_tap(_TAPS)),
-        )
+        self._g = g
+        shifted = g.m.clamp(place, -0.5, axis.nodes - 0.5) + (_BEFORE + first_tap(_TAPS))
         cell, self._shares = kernel(g.b, shifted, 0.0, _TAPS)
         nodes = axis.node_of(axis.frame, range(-_BEFORE, axis.nodes + _BEFORE), mirror=True)
         self.nodes = [nodes[cell + k] for k in range(_TAPS)]
@@ -52,19 +50,16 @@ def normalise(g: Grid) -> Number:
 
 
 def refine(g: Grid, tally: Tally, trial: Trial) -> None:
+    """The share of the density that the new window keeps goes into the evidence."""
     b, m, before = g.b, g.m, g.total.value
     tally.find_extent(1 - g.live.value, trial.total.value)
     pages, kept = Pages(g), m.reciprocal(before)
     for a, axis in enumerate(g.windows):
         old, new = axis.frame, _closer(g, tally, a)
         gap = new.origin - old.origin
-        gap = (
-            axis.ruler.confined(m, gap - axis.ruler.span // 2 + old.spacing)
-            + axis.ruler.span // 2
-            - old.spacing
-            if axis.periodic
-            else gap
-        )
+        if axis.periodic:  # from one cell before the old origin to nearly a turn after it
+            ahead = axis.ruler.span // 2 - old.spacing
+            gap = axis.ruler.confined(m, gap - ahead) + ahead
         start = b.named("start", m.quotient(gap, old.spacing, -1.0, float(axis.nodes)))
         step = b.named("step", m.quotient(new.spacing - old.spacing, old.spacing, -1.0, 0.0) + 1.0)
         with g.sweep(f"The density at the new nodes along {axis.name}.", [a]) as node:
@@ -79,22 +74,16 @@ def refine(g: Grid, tally: Tally, trial: Trial) -> None:
         pages.turn()
         axis.frame, kept = new, kept * step
     pages.close()
-    if m.format.fixed:
-        g.books.add_evidence(m.log(kept * normalise(g)))
-        return
     g.books.add_evidence(m.log(kept * normalise(g) + m.lift))
 
 
 def _closer(g: Grid, tally: Tally, a: int) -> Frame:
     m, axis, frame = g.m, g.windows[a], g.windows[a].frame
     first = m.maximum(tally.lowest[a].value - 1, 0)
-    count = m.clamp(tally.highest[a].value + 2, first + 1, axis.nodes) - first
+    count = m.maximum(m.minimum(tally.highest[a].value + 2, axis.nodes) - first, 1)
     is_closed = axis.is_ring(frame) & (m.equal(first, 0) | m.equal(first + count, axis.nodes))
-    first, count = (
-        m.select(is_closed, 0, first),
-        m.select(is_closed, axis.nodes, m.maximum(count, 1)),
-    )
-    is_worth_it = count < max(axis.nodes // 2, min(math.ceil(0.8 * axis.nodes), _FEW_NODES))
+    few = max(axis.nodes // 2, min(math.ceil(0.8 * axis.nodes), _FEW_NODES))
+    is_worth_it = m.negation(is_closed) & (count < few)
     spacing = m.minimum(m.whole(frame.spacing * count * (1 / axis.nodes)) + 2, frame.spacing)
     spacing = m.select(is_worth_it, spacing, frame.spacing)
     halves = m.select(is_worth_it, 2 * first + count - 1, axis.nodes - 1)
