@@ -412,3 +412,16 @@ def test_a_sensor_that_sees_no_state_leaves_the_density_alone(built):
     steps = [engine.step([reading], [0]) for reading in [0.1] + [5] * 10]
     assert steps[0][1]["log_likelihood"] == pytest.approx(norm.logpdf(0.1, 0, 0.1), abs=1e-3)
     assert [steps[-1][1][key][0] for key in ("mean", "std")] == pytest.approx([1, 1], abs=2e-3)
+
+
+def test_linear_states_stay_sound_where_unlike_gaussians_meet_at_a_node():
+    """A motor's speed has either sign at the start, and its angle has no noise to smooth it."""
+    design = planned(example("motor"), 11, "f32", floor=2e-3)
+    errors = []
+    for series in simulate(design.model, 100, runs=6, seed=5):
+        engine = InUnits(design)
+        for readings, inputs in zip(series.readings, series.inputs, strict=True):
+            result = engine.step(readings, inputs)[1]
+            assert result["std"][2] < 1500
+        errors.append((result["mean"][2] - series.truth[-1, 2]) / result["std"][2])
+    assert np.median(np.abs(errors)) < 2

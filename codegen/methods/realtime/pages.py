@@ -7,6 +7,7 @@ from yaugen.codegen.methods.realtime.tally import central_moments
 from yaugen.codegen.plan.values import Number
 
 _ENDINGS = ("", "_of_planes")
+_TINY = 2.0**-20  # of a state's word
 _EMPTY = {True: 2.0**-24, False: 1e-14}  # by whether it is an integer: a mass with no Gaussian
 
 
@@ -69,6 +70,27 @@ def merged(g: Grid, mass: Number, raw: list[Number]) -> list[Number]:
         0.0 if i == j else -WIDEST_VARIANCE for i, j in g.roles.pairs
     ]
     highs = [WIDEST_VARIANCE**0.5] * count + [WIDEST_VARIANCE] * (g.count - count)
-    return [
-        m.minimum(m.maximum(*each[:2]), each[2]) for each in zip(found, lows, highs, strict=True)
-    ]
+    return _sound(
+        g,
+        [m.minimum(m.maximum(*each[:2]), each[2]) for each in zip(found, lows, highs, strict=True)],
+    )
+
+
+def _sound(g: Grid, gaussian: list[Number]) -> list[Number]:
+    """Negative shares can leave a correlation above 1, on which a Kalman update diverges.
+
+    This cuts each entry of the Cholesky factor to the std that its state has left.
+    """
+    m, count, left, sound = g.m, len(g.linear), list(gaussian), list(gaussian)
+    for j in range(count - 1):
+        std, *others = (
+            g.b.named("std", m.root(m.absolute(left[g.pair(i, i)]))) for i in range(j, count)
+        )
+        inverse, column = g.b.named("inverse", m.reciprocal(std + _TINY)), {}
+        for i, most in enumerate(others, j + 1):
+            at = g.pair(i, j)
+            column[i] = g.b.named("factor", m.minimum(m.maximum(left[at] * inverse, -most), most))
+            sound[at] = gaussian[at] - left[at] + column[i] * std if j else column[i] * std
+            for k, entry in column.items():
+                left[g.pair(i, k)] = left[g.pair(i, k)] - column[i] * entry
+    return sound
