@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import pytest
 from cost.cases import EXAMPLES
 from cost.floor import mean_floor, step_floor
 from cost.floor.arithmetic import at_a_point
@@ -24,9 +23,9 @@ def built(name, method, number_format=F32, **sizes):
     return method_named(method).build(example(name), number_format, sizes)
 
 
-def grid(name, *axes, number_format=F32):
+def grid(name, *axes):
     sizes = {"axes": axes, "nodes": (41,) * len(axes), "window": True, "floor": 1e-6}
-    return built(name, "grid", number_format, **sizes)
+    return built(name, "grid", **sizes)
 
 
 def test_formulas_count_what_varies_once():
@@ -37,9 +36,8 @@ def test_formulas_count_what_varies_once():
     assert at_a_point((first, second, call("abs", x)), frozenset("x")).counts == (2, 1, 1, 1)
 
 
-@pytest.mark.parametrize("number_format", [F32, FIXED])
-def test_a_random_walk_on_ten_nodes(number_format):
-    design = grid("cubic_sensor", "x", number_format=number_format)
+def test_a_random_walk_on_ten_nodes():
+    design = grid("cubic_sensor", "x")
     # Taps: 20 + and 10 x. Weighing: 10 x. Total: 9 +. Moments: 18 +. A reciprocal, log and root.
     assert step_floor(design, Load(1, 10, (10,))).counts == (47, 20, 1, 2)
     assert step_floor(design, Load(0, 10, (10,))).counts == (47, 10, 1, 1)

@@ -27,7 +27,7 @@ def meter(design, target):
 
 
 def chosen(**options):
-    model = model_with(**options)
+    model = model_with(realtime=False, **options)  # the meter can only time Gaussians
     choice = selection.choose(model, F32, silent, meter)
     return choice, meter(build_filter(model, choice), None)
 

@@ -6,6 +6,7 @@ from yau_models import EXAMPLES, chain, model
 from yaugen import YaugenError
 from yaugen._inspect import inspect
 from yaugen.codegen.analysis import symbolic
+from yaugen.codegen.methods.registry import method_named
 from yaugen.codegen.model.loading import load_model
 
 
@@ -45,11 +46,12 @@ def test_the_cubic_sensor(capsys):
     assert all(part in printed for part in ("sensors.dy.value: x^3", "not direct", "Ocone"))
 
 
-def test_ten_states_are_for_direct_and_not_for_the_grid(capsys):
+def test_ten_states_are_for_direct_or_for_a_grid_with_nine_of_them_linear(capsys):
     found = report(chain(10), capsys)
     assert (found["kind"], found["algebra"]["dimension"]) == ("Yau", 22)
     assert found["methods"]["direct"]["applies"]
-    assert not found["methods"]["grid"]["applies"]
+    assert found["methods"]["grid"]["applies"]
+    assert "at most" in method_named("grid").obstacle(chain(22))
 
 
 def test_a_numerical_verdict_is_flagged(capsys, monkeypatch):

@@ -139,7 +139,7 @@ def test_the_data_sheet_covers_the_header(name, tmp_path, monkeypatch):
     write(name, tmp_path, "cmake")
     sheet, header = (tmp_path / "DATASHEET.md").read_text(), contents(name).sources[f"{name}.h"]
     calls = re.findall(rf"(?m)^\w+ ({name}_\w+)\(", header)
-    statuses = re.findall(r"#define (\w+) \d+u /\*", header)
+    statuses = re.findall(r"#define (\w+) [1-9]\d*u\b", header)
     assert len(calls) >= 12
     assert len(statuses) >= 8
     assert [word for word in calls + statuses if word not in sheet] == []

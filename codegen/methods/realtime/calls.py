@@ -69,8 +69,9 @@ class Calls:
         g, m, status = self._g, self._g.m, Statuses(self._g.b)
         means, stds, is_sound = g.books.vector("mean"), g.books.vector("std"), 1
         for k in range(len(g.model.states)):
-            is_sound = is_sound & g.books.is_number(means[k]) & g.books.is_number(stds[k])
-            is_sound = is_sound & m.negation(stds[k] < 0)
+            is_sound = is_sound & g.books.is_number(means[k]) & m.negation(stds[k] < 0)
+            if not m.format.fixed:  # the word for "no number" is negative
+                is_sound = is_sound & g.books.is_number(stds[k])
 
         def start() -> None:
             given = {}

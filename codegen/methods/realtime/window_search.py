@@ -28,6 +28,8 @@ class WindowSearch:
         first = self._guesses.window(self._guesses.base, scaled(nodes, 1))
         if self._trials.cost(first) > self._trials.ceiling:
             first = self._afforded(replace(first, taps=3), FEWEST_NODES) or first
+        if self._trials.cost(first) > 2 * self._trials.ceiling:  # more than trimming can save
+            return self._trials.run(first)
         found = self._climb(self._trials.run(first))
         return self._trim(found, keeps_nodes=bool(self._given or resolution))
 
