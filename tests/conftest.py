@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -8,6 +9,7 @@ from yaugen.codegen.judging.tracks import running_on
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # the cached designs make every collection slow
 
 
 @pytest.fixture(scope="session", autouse=True)

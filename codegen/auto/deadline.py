@@ -21,6 +21,7 @@ from yaugen.codegen.methods.registry import is_realtime
 _USUAL_CYCLES = 2.0  # of a Cortex-M4F's bound, for each instruction of our estimate
 _FEWEST_CYCLES = 1.6  # likewise, on any core
 _LEAST_GRID_CYCLES = 150  # for each node and plane
+_ADAPTIVE = 10  # times as many at the least, for a grid that may restart and zoom within a step
 _FULL = 0.85  # of the components that could fit: near enough to stop measuring
 _ROUNDS = 4
 _TIE, _RESOLUTION = 1.1, 0.005  # deviations that are closer than these cannot be told apart
@@ -66,7 +67,9 @@ def _may_fit(contest: Contest, design: Design) -> bool:
 
 def _has_a_chance(contest: Contest, method: str) -> bool:
     if method == "grid" and not contest.format.fixed:
-        return deadline_of(contest.model) >= _LEAST_GRID_CYCLES * contenders.fewest_words(contest)
+        least = _LEAST_GRID_CYCLES * contenders.fewest_words(contest)
+        factor = 1 if is_realtime(contest.model, contest.format.fixed) else _ADAPTIVE
+        return deadline_of(contest.model) >= factor * least
     return method == "grid" or (method == "direct" and contenders.is_exactly_solved(contest))
 
 
