@@ -76,8 +76,11 @@ class WindowSearch:
         )
 
     def _climb(self, found: Candidate) -> Candidate:
-        best, fruitless = found, 0
+        best, fruitless, visited = found, 0, set[Sizes]()
         while not found.passes and self._trials.has_time and fruitless < _HOPELESS:
+            if found.sizes in visited:  # a ceiling trades nodes for looks, and then back
+                break
+            visited.add(found.sizes)
             more = self._more_nodes(found)
             larger = self._trials.run(more) if more else None
             if better := self._better(found, larger):
